@@ -39,6 +39,7 @@ interface Flushable {
 
 /** An application's own signal handler is held up for no longer than this. */
 const SIGNAL_WAIT_MS = 250;
+const EXPORTERS = ["otlp", "zipkin", "console", "none"];
 const OFF: Telemetry = { flush: async () => {}, shutdown: async () => {} };
 
 const hasMethod = (name: string, what: string) =>
@@ -63,12 +64,14 @@ export function startTelemetry(options: TelemetryOptions = {}): Telemetry {
     return OFF;
   }
   noteEnvironment();
+  if (!options.traceExporter) warnOfUnknownExporters();
   const { flushTimeoutMs = 2000, serviceName, traceExporter, ...rest } = options;
-  const late = `no answer came in ${flushTimeoutMs} ms`;
+  const late = `the collector had not taken it after ${flushTimeoutMs} ms`;
+  let tell = warn;
   let failing = false;
   // One warning for each outage, and not one for each batch.
   const report = (failure: string | undefined) => {
-    if (failure !== undefined && !failing) warn(exportFailed(failure));
+    if (failure !== undefined && !failing) tell(exportFailed(failure));
     failing = failure !== undefined;
   };
   const inTime = (work: Promise<unknown>) =>
@@ -104,7 +107,10 @@ export function startTelemetry(options: TelemetryOptions = {}): Telemetry {
     mayEnd: () => ranOutSending(Math.min(flushTimeoutMs, SIGNAL_WAIT_MS)),
     end() {
       interruptSpans();
-      if (ranOutSending(flushTimeoutMs) && !failing) warnAtExit(exportFailed(late));
+      tell = warnAtExit;
+      const ranOut = ranOutSending(flushTimeoutMs);
+      thread?.hearResults();
+      if (ranOut) report(late);
     },
   });
 
@@ -125,8 +131,16 @@ export function startTelemetry(options: TelemetryOptions = {}): Telemetry {
   };
 }
 
+/** The SDK says this only to its own logger, which is off by default. */
+function warnOfUnknownExporters(): void {
+  for (const name of core.getStringListFromEnv("OTEL_TRACES_EXPORTER") ?? []) {
+    if (EXPORTERS.includes(name)) continue;
+    warn(`OTEL_TRACES_EXPORTER names "${name}", which gets no spans. Give one of ${EXPORTERS.join(", ")}.`);
+  }
+}
+
 function exportFailed(reason: string): string {
-  return redact(`Telemetry could not be exported: ${reason}. Check the collector and OTEL_EXPORTER_OTLP_ENDPOINT.`);
+  return redact(`Telemetry could not be exported: ${reason}. Check the collector and the OTEL_EXPORTER_* variables.`);
 }
 
 function warn(message: string): void {

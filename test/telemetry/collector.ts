@@ -30,7 +30,7 @@ const hex = (id) => (typeof id === "string" || !id ? id : Buffer.from(id).toStri
 const fieldsOf = (pairs = []) => Object.fromEntries(pairs.map(({ key, value }) => [key, Object.values(value)[0]]));
 
 /** An OTLP collector on loopback, which decodes protobuf and JSON. With `hangs`, it never answers. */
-export async function collector({ hangs = false } = {}) {
+export async function collector({ hangs = false, status = 200 } = {}) {
   const [spans, metrics, types] = [[], new Map(), new Set()];
   const server = createServer(async (request, response) => {
     const [bytes, type] = [await buffer(request), request.headers["content-type"]];
@@ -60,7 +60,7 @@ export async function collector({ hangs = false } = {}) {
         histogram.dataPoints.map((point) => ({ ...point, attributes: fieldsOf(point.attributes) })),
       );
     }
-    if (!hangs) response.end();
+    if (!hangs) response.writeHead(status).end();
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());

@@ -108,7 +108,16 @@ test("a program's own handler decides what a signal does, also if it asks to be 
 test("a collector that never answers is given up on at exit, whatever the exporter's own timeout", async () => {
   const received = await collector({ hangs: true });
   const ended = await registered(SPAN, received, { OTEL_EXPORTER_OTLP_TIMEOUT: "3600000" });
-  expect(ended).toMatchObject({ code: 0, stderr: expect.stringContaining("could not be exported: no answer came") });
+  expect(ended).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining("could not be exported: the collector had not"),
+  });
+});
+
+test.each(["", "process.exit(0)"])("a refusal of the last spans is told before the process ends (%#)", async (end) => {
+  const ended = await registered(`${SPAN} ${end}`, await collector({ status: 401 }));
+  expect(ended.code).toBe(0);
+  expect(ended.stderr.match(/could not be exported: Unauthorized/g)).toHaveLength(1);
 });
 
 test("the command traces when an endpoint is set", async () => {

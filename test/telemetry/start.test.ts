@@ -98,3 +98,10 @@ test("a second start warns, and leaves the first at work", async () => {
 test("a misspelt option is named", () => {
   expect(() => startTelemetry({ servicename: "x" })).toThrow('Did you mean "serviceName"?');
 });
+
+test("a misspelt exporter is named", () => {
+  const warned = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+  vi.stubEnv("OTEL_TRACES_EXPORTER", "zipkn");
+  started();
+  expect(warned).toHaveBeenCalledWith(expect.stringMatching(/"zipkn".*zipkin/), "TropismWarning");
+});

@@ -1,6 +1,6 @@
 // The export thread's program: it hands each batch to OpenTelemetry's own OTLP exporter, which reads the environment.
 
-import { parentPort, workerData } from "node:worker_threads";
+import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { type Batch, exportable, PENDING, READY, type Signal } from "./batches.js";
 import { reasonOf } from "./failure.js";
 
@@ -21,7 +21,7 @@ const EXPORTERS: Record<Signal, Record<string, () => Promise<Exporter>>> = {
   },
 };
 
-const { counters, signals } = workerData as { counters: Int32Array; signals: Signal[] };
+const { counters, signals, results } = workerData as { counters: Int32Array; signals: Signal[]; results: MessagePort };
 
 function count(place: number, change: number): void {
   Atomics.add(counters, place, change);
@@ -42,7 +42,7 @@ try {
 
 parentPort?.on("message", (batch: Batch) => {
   const done = (failure?: string) => {
-    parentPort?.postMessage(failure);
+    results.postMessage(failure);
     count(PENDING, -1);
   };
   try {

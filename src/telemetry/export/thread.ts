@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Worker } from "node:worker_threads";
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import { type Batch, PENDING, READY, type Signal } from "./batches.js";
 import { reasonOf } from "./failure.js";
 
@@ -13,6 +13,9 @@ const START_MS = 10_000;
  */
 export class ExportThread {
   readonly #worker: Worker;
+  /** A port of its own, since only such a one can be read without another turn of the event loop. */
+  readonly #results: MessagePort;
+  readonly #hear: (failure: string | undefined) => void;
   readonly #counters = new Int32Array(new SharedArrayBuffer(8));
   /** A wait ran out and nothing has got through since, so another wait would only add to the delay. */
   #stalled = false;
@@ -31,11 +34,15 @@ export class ExportThread {
   private constructor(program: URL, signals: Signal[], report: (failure: string | undefined) => void) {
     // The thread would otherwise run the process's `--import`, and so start telemetry of its own.
     const { NODE_OPTIONS: _options, ...env } = process.env;
-    this.#worker = new Worker(program, { workerData: { counters: this.#counters, signals }, env, execArgv: [] });
-    this.#worker.on("message", (failure: string | undefined) => {
+    const { port1, port2: results } = new MessageChannel();
+    const workerData = { counters: this.#counters, signals, results };
+    this.#worker = new Worker(program, { workerData, transferList: [results], env, execArgv: [] });
+    this.#hear = (failure) => {
       if (failure === undefined) this.#stalled = false;
       report(failure);
-    });
+    };
+    this.#results = port1.on("message", this.#hear);
+    this.#results.unref();
     this.#worker.on("error", (error) => report(reasonOf(error)));
     this.#worker.on("exit", () => {
       this.#gone = true;
@@ -52,6 +59,12 @@ export class ExportThread {
     return this.#gone ? 0 : Atomics.load(this.#counters, PENDING);
   }
 
+  /** Reports at once how the batches so far have fared. */
+  hearResults(): void {
+    for (let next = receiveMessageOnPort(this.#results); next; next = receiveMessageOnPort(this.#results))
+      this.#hear(next.message);
+  }
+
   /** Resolves whether every batch was dealt with in time. */
   async drain(timeoutMs: number): Promise<boolean> {
     const until = async (done: () => boolean, ms: number) => {
@@ -60,6 +73,7 @@ export class ExportThread {
     };
     await until(() => Atomics.load(this.#counters, READY) > 0, START_MS);
     await until(() => false, timeoutMs);
+    this.hearResults();
     this.#stalled = this.#pending > 0;
     return !this.#stalled;
   }
