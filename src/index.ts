@@ -1,5 +1,5 @@
 export { agent, agentNode } from "./agents/agent.js";
-export type { Guard } from "./agents/guards.js";
+export type { AgentGuard } from "./agents/guards.js";
 export type { AgentMessage } from "./agents/history.js";
 export { type Conversation, readConversation } from "./agents/memory/conversation.js";
 export { type AgentMemory, agentMemory, type Fact } from "./agents/memory/long-term.js";
@@ -21,7 +21,8 @@ export { guarded } from "./engine/guarded.js";
 export type { Decision, RunDetails } from "./engine/history/details.js";
 export type { RunPage, RunQuery } from "./engine/history/list.js";
 export type { Retention } from "./engine/history/removal.js";
-export type { RunStatus } from "./engine/journal/entries.js";
+export type { StepValues } from "./engine/history/step-details.js";
+export type { RunStatus, StepKind } from "./engine/journal/entries.js";
 export type { RunSummary } from "./engine/journal/head.js";
 export type { Step } from "./engine/journal/step-tree.js";
 export type { WatchOptions } from "./engine/live/watch.js";
@@ -33,13 +34,14 @@ export { createRuntime } from "./engine/runtime.js";
 export type { ForkOptions, ResumeOptions, RunOptions, Runtime, RuntimeOptions } from "./engine/runtime-types.js";
 export type { Feedback } from "./engine/scoring/feedback.js";
 export type { Candidate, Policy } from "./engine/scoring/policy-types.js";
+export type { UnratedDecision } from "./engine/scoring/review.js";
 export { traceHeaders } from "./engine/steps/trace-context.js";
 export type { TraceOptions, TraceResult } from "./engine/traced-runs.js";
 export type { Webhook } from "./engine/webhooks/options.js";
-export { ConflictError, InputError, NotFoundError, TropismError } from "./errors/base.js";
+export { ConflictError, type ErrorInfo, InputError, NotFoundError, TropismError } from "./errors/base.js";
 export { type FlowBuilder, flow } from "./flow/builder.js";
-export type { Context } from "./flow/context.js";
-export type { DecisionContext, Objective } from "./flow/decision.js";
+export type { Context, MapOptions, PauseOptions, SubflowOptions } from "./flow/context.js";
+export type { ChoiceRequest, DecisionContext, Objective } from "./flow/decision.js";
 export {
   END,
   type Flow,
@@ -53,33 +55,38 @@ export type { BreakerOptions, GuardOptions, RetryOptions } from "./flow/guard-op
 export { append, type Reducer } from "./flow/reducers.js";
 export { FlowError } from "./flow/validate.js";
 export { FlowFileError, type FlowFileFault } from "./formats/faults.js";
-export type { LoadOptions } from "./formats/format.js";
+export type { LoadedFlow, LoadOptions } from "./formats/format.js";
 export { loadFlow } from "./formats/load.js";
 export { type ChatChunk, chatChunks } from "./formats/magic-agents/chunks.js";
 export { editFlow, type FlowEditor } from "./formats/native/edit.js";
-export { createLearner } from "./learning/learner/learner.js";
+export type { Evaluation } from "./learning/evaluation/estimators.js";
+export type { Estimate } from "./learning/evaluation/interval.js";
+export type { Lift } from "./learning/evaluation/lift.js";
+export { createLearner, type LearnerOptions } from "./learning/learner/learner.js";
 export type {
   Choice,
   ChoiceSettings,
   ExplainedOption,
-  ExplainSettings,
   Explanation,
   Learner,
   Lesson,
-  MeritParts,
 } from "./learning/learner/types.js";
+export type { LabelledExample } from "./learning/policy/examples.js";
 export type { PolicyReport } from "./learning/policy/report.js";
 export type { PolicySettings } from "./learning/policy/settings.js";
-export type { Rating, Reward, ScoredRun } from "./learning/reward.js";
-export { compositeReward } from "./learning/rewards/composite.js";
-export { feedbackReward } from "./learning/rewards/feedback.js";
-export { heuristicReward } from "./learning/rewards/heuristic.js";
-export { judgeReward } from "./learning/rewards/judge.js";
+export type { PolicySnapshot } from "./learning/policy/snapshots.js";
+export type { Rating, Reward, Score, ScoredRun } from "./learning/reward.js";
+export { type CompositeRewardOptions, compositeReward } from "./learning/rewards/composite.js";
+export { type FeedbackRewardOptions, feedbackReward } from "./learning/rewards/feedback.js";
+export { type HeuristicRewardOptions, heuristicReward } from "./learning/rewards/heuristic.js";
+export { type JudgeRewardOptions, judgeReward } from "./learning/rewards/judge.js";
 export type { EmbeddingModel } from "./models/embedding.js";
 export { ModelError, OutputError } from "./models/errors.js";
 export { type InstrumentOptions, instrumentOpenAI } from "./models/instrument/client.js";
 export type {
+  FinishReason,
   ImageSource,
+  JsonSchema,
   Message,
   Model,
   ModelRequest,
@@ -87,6 +94,8 @@ export type {
   ModelStream,
   Price,
   ToolCall,
+  ToolChoice,
+  ToolDefinition,
 } from "./models/model.js";
 export { type EmbeddingModelOptions, openEmbeddingModel } from "./models/openai/embeddings.js";
 export { type OpenAIModelOptions, type OpenModelOptions, openaiModel, openModel } from "./models/openai/model.js";

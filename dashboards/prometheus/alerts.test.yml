@@ -93,27 +93,27 @@ tests:
     interval: 1m
     input_series:
       # Ten ratings a minute. After three hours, one mean goes from 0.6 to -0.2 and the other to 0.5.
-      - { series: 'tropism_rewards_total{flow="bad",source="rating"}', values: 0+10x300 }
-      - { series: 'tropism_reward_magnitude_total{flow="bad",source="rating",sign="positive"}', values: 0+8x180 1444+4x119 }
-      - { series: 'tropism_reward_magnitude_total{flow="bad",source="rating",sign="negative"}', values: 0+2x180 366+6x119 }
-      - { series: 'tropism_rewards_total{flow="fine",source="rating"}', values: 0+10x300 }
-      - { series: 'tropism_reward_magnitude_total{flow="fine",source="rating",sign="positive"}', values: 0+8x180 1447+7x119 }
-      - { series: 'tropism_reward_magnitude_total{flow="fine",source="rating",sign="negative"}', values: 0+2x300 }
+      - { series: 'tropism_rewards_total{flow="bad",basis="ratings"}', values: 0+10x300 }
+      - { series: 'tropism_reward_magnitude_total{flow="bad",basis="ratings",sign="positive"}', values: 0+8x180 1444+4x119 }
+      - { series: 'tropism_reward_magnitude_total{flow="bad",basis="ratings",sign="negative"}', values: 0+2x180 366+6x119 }
+      - { series: 'tropism_rewards_total{flow="fine",basis="ratings"}', values: 0+10x300 }
+      - { series: 'tropism_reward_magnitude_total{flow="fine",basis="ratings",sign="positive"}', values: 0+8x180 1447+7x119 }
+      - { series: 'tropism_reward_magnitude_total{flow="fine",basis="ratings",sign="negative"}', values: 0+2x300 }
     promql_expr_test:
       - { expr: *firing, eval_time: 3h }
       - expr: *firing
         eval_time: 4h30m
-        exp_samples: [{ labels: '{alertname="TropismRewardFalling",flow="bad",source="rating"}', value: 1 }]
+        exp_samples: [{ labels: '{alertname="TropismRewardFalling",flow="bad",basis="ratings"}', value: 1 }]
 
   - name: TropismQueueStuck
     interval: 1m
     input_series:
-      - { series: 'tropism_queue_runs{queue="bad",state="waiting"}', values: 3x20 }
-      - { series: 'tropism_queue_runs{queue="bad",state="active"}', values: 0x20 }
-      - { series: 'tropism_queue_runs{queue="busy",state="waiting"}', values: 900x20 }
-      - { series: 'tropism_queue_runs{queue="busy",state="active"}', values: 1x20 }
-      - { series: 'tropism_queue_runs{queue="idle",state="waiting"}', values: 0x20 }
-      - { series: 'tropism_queue_runs{queue="idle",state="active"}', values: 0x20 }
+      - { series: 'tropism_queue_runs{queue="bad",state="queued"}', values: 3x20 }
+      - { series: 'tropism_queue_runs{queue="bad",state="running"}', values: 0x20 }
+      - { series: 'tropism_queue_runs{queue="busy",state="queued"}', values: 900x20 }
+      - { series: 'tropism_queue_runs{queue="busy",state="running"}', values: 1x20 }
+      - { series: 'tropism_queue_runs{queue="idle",state="queued"}', values: 0x20 }
+      - { series: 'tropism_queue_runs{queue="idle",state="running"}', values: 0x20 }
     promql_expr_test:
       - { expr: *firing, eval_time: 4m }
       - expr: *firing

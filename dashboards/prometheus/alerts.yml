@@ -86,7 +86,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: 'The mean {{ $labels.source }} reward of {{ $labels.flow }} has fallen by {{ printf "%.2f" $value }}'
+          summary: 'The mean reward of {{ $labels.flow }} from {{ $labels.basis }} has fallen by {{ printf "%.2f" $value }}'
           runbook: >-
             On the learning dashboard, see whether the options chosen have shifted. If they have, `tropism policy` can
             freeze the policy, pin an option or roll it back. If not, look for a change of prompt, model or traffic,
@@ -95,8 +95,8 @@ groups:
       - alert: TropismQueueStuck
         # The waiting time is known only of runs that were taken, so it says nothing when no worker is left.
         expr: |
-          max by (queue) (tropism_queue_runs{state="waiting"}) > 0
-            and max by (queue) (tropism_queue_runs{state="active"}) == 0
+          max by (queue) (tropism_queue_runs{state="queued"}) > 0
+            and max by (queue) (tropism_queue_runs{state="running"}) == 0
         for: 5m
         labels:
           severity: critical
@@ -158,12 +158,12 @@ groups:
       - record: tropism:reward:mean1h
         expr: |
           (
-            sum by (flow, source) (increase(tropism_reward_magnitude_total{sign="positive"}[1h]))
-              - sum by (flow, source) (increase(tropism_reward_magnitude_total{sign="negative"}[1h]))
-          ) / (sum by (flow, source) (increase(tropism_rewards_total[1h])) >= 20)
+            sum by (flow, basis) (increase(tropism_reward_magnitude_total{sign="positive"}[1h]))
+              - sum by (flow, basis) (increase(tropism_reward_magnitude_total{sign="negative"}[1h]))
+          ) / (sum by (flow, basis) (increase(tropism_rewards_total[1h])) >= 20)
       - record: tropism:reward:mean1d_before
         expr: |
           (
-            sum by (flow, source) (increase(tropism_reward_magnitude_total{sign="positive"}[1d] offset 1h))
-              - sum by (flow, source) (increase(tropism_reward_magnitude_total{sign="negative"}[1d] offset 1h))
-          ) / (sum by (flow, source) (increase(tropism_rewards_total[1d] offset 1h)) >= 20)
+            sum by (flow, basis) (increase(tropism_reward_magnitude_total{sign="positive"}[1d] offset 1h))
+              - sum by (flow, basis) (increase(tropism_reward_magnitude_total{sign="negative"}[1d] offset 1h))
+          ) / (sum by (flow, basis) (increase(tropism_rewards_total[1d] offset 1h)) >= 20)

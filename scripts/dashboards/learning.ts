@@ -24,13 +24,13 @@ export const learning = board("learning", "learning and feedback", "Lift, reward
   chart(
     { title: "Mean reward, last hour", unit: "none", description: "From -1 to 1. Ratings and scores are kept apart." },
     {
-      "{{flow}} ratings": meanReward("rating", lastHour, "flow"),
-      "{{flow}} automatic scores": meanReward("automatic", lastHour, "flow"),
+      "{{flow}} ratings": meanReward("ratings", lastHour, "flow"),
+      "{{flow}} automatic scores": meanReward("scores", lastHour, "flow"),
     },
   ),
   chart(
     { title: "Ratings, last hour", unit: "short", description: "A rating that is changed is counted again." },
-    { "{{sign}}": lastHour(`tropism_rewards_total{${FLOW},source="rating"}`, "sign") },
+    { "{{sign}}": lastHour(`tropism_rewards_total{${FLOW},basis="ratings"}`, "sign") },
   ),
   chart(
     { title: "Options chosen, last hour", unit: "percentunit", description: "Each option's share of its policy." },
@@ -50,7 +50,7 @@ export const learning = board("learning", "learning and feedback", "Lift, reward
     },
     {
       "{{flow}}": ratio(
-        lastHour(`tropism_rewards_total{${FLOW},source="rating"}`, "flow"),
+        lastHour(`tropism_rewards_total{${FLOW},basis="ratings"}`, "flow"),
         lastHour(`tropism_runs_total{${FLOW},outcome!="paused"}`, "flow"),
       ),
     },

@@ -23,7 +23,7 @@ export const overview = board("overview", "overview", "Runs, failures, latency a
   ),
   figure(
     { title: "Mean rating", unit: "none", description: "What people said, from -1 to 1." },
-    meanReward("rating", total),
+    meanReward("ratings", total),
   ),
   figure(
     {

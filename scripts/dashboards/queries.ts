@@ -39,9 +39,9 @@ export const errorShare = (sum: Sum, by?: string) =>
     sum(`tropism_runs_total{${FLOW},outcome=~"completed|failed|interrupted"}`, by),
   );
 
-/** The mean reward from one source. */
-export function meanReward(source: string, sum: Sum, by?: string): string {
-  const selector = `${FLOW},source="${source}"`;
+/** The mean reward from ratings, or from scores. */
+export function meanReward(basis: string, sum: Sum, by?: string): string {
+  const selector = `${FLOW},basis="${basis}"`;
   const side = (sign: string) => sum(`tropism_reward_magnitude_total{${selector},sign="${sign}"}`, by);
   return ratio(`(${side("positive")} - ${side("negative")})`, sum(`tropism_rewards_total{${selector}}`, by));
 }

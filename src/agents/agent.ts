@@ -22,7 +22,8 @@ export function agent<Output = undefined>(options: AgentOptions<Output>): Flow<A
   const next = ({ progress }: Readonly<State>) => progress.next as never;
   const builder = flow({
     name,
-    state: description ? stateSchema.describe(description) : stateSchema,
+    description,
+    state: stateSchema,
     reducers: { messages: append },
     perRun: PER_RUN,
     // The limit on turns comes first. A turn takes a few steps, and more when it has to be compacted.

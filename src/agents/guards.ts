@@ -4,7 +4,7 @@ import { InputError } from "../errors/base.js";
 import type { Context } from "../flow/context.js";
 
 /** Checks a text. It returns nothing to let it pass, `{ replace }` to change it, or `{ block }` to answer with that. */
-export type Guard = (text: string, ctx: Context) => Verdict | PromiseLike<Verdict>;
+export type AgentGuard = (text: string, ctx: Context) => Verdict | PromiseLike<Verdict>;
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a function with no return statement has the type void
 type Verdict = { block: string } | { replace: string } | undefined | void;
@@ -14,7 +14,7 @@ const verdictSchema = z
   .optional();
 
 /** Passes a text through guards in order, each as a step. `where` names the list. */
-export async function guarded(text: string, guards: readonly Guard[], where: string, ctx: Context) {
+export async function guarded(text: string, guards: readonly AgentGuard[], where: string, ctx: Context) {
   let current = text;
   for (const [i, guard] of guards.entries()) {
     const verdict = await ctx.step("guard", async () => {

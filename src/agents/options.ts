@@ -6,7 +6,7 @@ import { nameSchema } from "../flow/names.js";
 import type { Model } from "../models/model.js";
 import type { ToolSource } from "../tools/catalog.js";
 import type { Tool } from "../tools/tool.js";
-import type { Guard } from "./guards.js";
+import type { AgentGuard } from "./guards.js";
 
 /** Any flow that takes `{ message }` and gives `{ text }`, as an agent does. */
 export type Responder = Flow<{ text?: string | undefined }, { message: string }>;
@@ -34,7 +34,7 @@ export interface AgentOptions<Output = undefined> {
   /** Who it may hand the conversation to. A function lets two agents name each other. */
   handoffs?: readonly Responder[] | (() => readonly Responder[]) | undefined;
   /** Checks on the message and on the answer. With output guards, the answer is streamed only once it has passed. */
-  guards?: { input?: readonly Guard[]; output?: readonly Guard[] } | undefined;
+  guards?: { input?: readonly AgentGuard[]; output?: readonly AgentGuard[] } | undefined;
   /** Plans first, and reviews each answer and plans again until it is done. Default: false. */
   plan?: boolean | undefined;
   /** With more tools than `above` (default: 20), the model gets the `k` (default: 5) that the learner ranks highest. */

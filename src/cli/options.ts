@@ -19,10 +19,10 @@ export const budgetOption = () =>
     throw new InvalidArgumentError("Give an amount in US dollars, with no sign, such as 0.50.");
   });
 
-const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 };
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 };
 
 function msIn(text: string): number | undefined {
-  const [, count, unit = ""] = /^(\d{1,6}(?:\.\d+)?)([smhdw])$/.exec(text) ?? [];
+  const [, count, unit = ""] = /^(\d{1,6}(?:\.\d+)?)(ms|[smhdw])$/.exec(text) ?? [];
   const unitMs = UNIT_MS[unit];
   return unitMs && Number(count) * unitMs;
 }
@@ -31,7 +31,14 @@ function msIn(text: string): number | undefined {
 export function age(text: string): number {
   const ms = msIn(text);
   if (ms !== undefined) return ms;
-  throw new InvalidArgumentError("Give a number and one of the units s, m, h, d and w, such as 30d.");
+  throw new InvalidArgumentError("Give a number and one of the units ms, s, m, h, d and w, such as 30d.");
+}
+
+/** Parses how long to wait, such as `500ms` or `10s`, to milliseconds. */
+export function timeLimit(text: string): number {
+  const ms = Math.round(msIn(text) ?? 0);
+  if (ms > 0 && ms <= 3_600_000) return ms;
+  throw new InvalidArgumentError("Give a time of up to an hour with its unit, such as 500ms, 10s or 2m.");
 }
 
 /** Parses an ISO date or time, or an age such as `2h`, to milliseconds since the epoch. With no zone, it is local. */

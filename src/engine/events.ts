@@ -1,4 +1,4 @@
-import type { ErrorInfo } from "../telemetry/redact.js";
+import type { ErrorInfo } from "../errors/base.js";
 import type { Standing } from "./budget/errors.js";
 import type { RunDetails } from "./history/details.js";
 import type { StepKind, StepStatus } from "./journal/entries.js";
@@ -32,7 +32,7 @@ export type ProgressEvent =
 /** The last event of a stream. There is exactly one. */
 export type TerminalEvent<State> =
   | { type: "run.completed" | "run.paused"; result: RunResult<State> }
-  | { type: "run.failed" | "run.cancelled"; error: Error };
+  | { type: "run.failed" | "run.cancelled"; error: Error & { code?: string } };
 
 /** What `runtime.stream` yields. */
 export type RunEvent<State = unknown> = { runId: string } & (ProgressEvent | TerminalEvent<State>);

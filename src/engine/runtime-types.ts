@@ -34,7 +34,7 @@ export interface RuntimeOptions {
   store?: Store;
   /** Hands runs to workers. Default: none, and they run in this process. */
   queue?: Queue | undefined;
-  /** Scores every run that ends. Default: `heuristicReward({ success: false })`, on runs that made a decision. */
+  /** Scores every run that ends. By default, runs that made a decision are checked for signs of failure. */
   reward?: Reward;
   /** The flows whose stored runs this runtime may resume, besides those that it has run. Versions may be side by side. */
   flows?: readonly Flow[];
@@ -142,7 +142,7 @@ export interface Runtime {
   /** Rates a run or a step, in place of any score and of this rater's earlier rating. Resolves once that is learnt. */
   feedback(runId: string, feedback: Feedback): Promise<void>;
   /** The names of the policies in the store. */
-  listPolicies(): Promise<string[]>;
+  listPolicies(): Promise<{ name: string }[]>;
   /** The report and the controls of what one choice has learnt. Its name is `flow/choice`. */
   policy(name: string): Policy;
 
@@ -167,7 +167,7 @@ export interface Runtime {
   /** Deletes a thread and its runs. */
   deleteThread(threadId: string): Promise<void>;
   /** Deletes ended runs by age and count, and resolves how many. With `dryRun` it only counts them. */
-  prune(options: Retention & { dryRun?: boolean }): Promise<number>;
+  prune(options: Retention & { dryRun?: boolean }): Promise<{ runs: number }>;
 
   /** Waits for the rewards that are pending, also those that a process left behind. */
   flush(): Promise<void>;

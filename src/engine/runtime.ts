@@ -32,7 +32,7 @@ import { Runner } from "./run/runner.js";
 import { failAbandoned } from "./run/traced-flow.js";
 import { runsApi } from "./runs-api.js";
 import { type Runtime, type RuntimeOptions, schemas } from "./runtime-types.js";
-import { listPolicies, policyApi } from "./scoring/policy-api.js";
+import { policyApi, policyNames } from "./scoring/policy-api.js";
 import { Scoring } from "./scoring/scoring.js";
 import type { Services } from "./services.js";
 import { copy } from "./state/copy.js";
@@ -134,7 +134,7 @@ export function createRuntime(options: RuntimeOptions = {}): Runtime {
         });
       }),
     feedback: (runId, feedback) => calls.track(() => scoring.rate(runId, feedback)),
-    listPolicies: () => calls.track(() => listPolicies(store)),
+    listPolicies: () => calls.track(async () => (await policyNames(store)).map((name) => ({ name }))),
     policy: (name) => policyApi(services, calls, name),
 
     getRun: (runId) => calls.track(async () => detailsOf((await loadRun(store, runId)).record)),
@@ -152,7 +152,7 @@ export function createRuntime(options: RuntimeOptions = {}): Runtime {
     listFlows: () => calls.track(() => flows.list()),
     deleteRun: (runId) => calls.track(() => deleteRun(store, runId)),
     deleteThread: (threadId) => calls.track(() => deleteThread(store, threadId)),
-    prune: (limits) => calls.track(() => prune(store, limits)),
+    prune: (limits) => calls.track(async () => ({ runs: await prune(store, limits) })),
 
     async flush() {
       if (!closing) sweep(flows.names);

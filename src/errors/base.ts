@@ -35,3 +35,12 @@ export function messageOf(error: unknown): string {
   if (typeof error !== "object" || error === null) return String(error);
   return "message" in error && typeof error.message === "string" ? error.message : "an error with no message";
 }
+
+/** An error as the journal, spans, logs and events hold it. */
+export interface ErrorInfo {
+  name: string;
+  message: string;
+  code?: string;
+  /** The HTTP status, if the error has one. */
+  status?: number;
+}

@@ -7,18 +7,13 @@ export function pathText(path: readonly PropertyKey[]): string {
   return path.map((key, i) => (typeof key === "number" ? `[${key}]` : `${i ? "." : ""}${String(key)}`)).join("");
 }
 
-/** One line per zod issue, each naming its field. `known` are the top-level keys to suggest for an unknown one. */
-export function issueLines(
-  error: z.ZodError,
-  at: readonly PropertyKey[] = [],
-  known: readonly string[] = [],
-): string[] {
+/** One line per zod issue, each naming its field. With the `schema`, a misspelt key gets a suggestion. */
+export function issueLines(error: z.ZodError, at: readonly PropertyKey[] = [], schema?: z.ZodType): string[] {
   return error.issues.flatMap((issue) => {
     const path = [...at, ...issue.path];
     if (issue.code !== "unrecognized_keys") return path.length ? `${pathText(path)}: ${issue.message}` : issue.message;
-    return issue.keys.map(
-      (key) => `${pathText([...path, key])}: there is no such field.${issue.path.length ? "" : didYouMean(key, known)}`,
-    );
+    const known = schema ? keysAt(schema, issue.path) : [];
+    return issue.keys.map((key) => `${pathText([...path, key])}: there is no such field.${didYouMean(key, known)}`);
   });
 }
 
@@ -31,7 +26,21 @@ export function listFaults(heading: string, lines: readonly string[]): string {
 /** The faults of an options object, with suggestions for misspelt names. */
 export function optionFaults(schema: z.ZodObject, options: unknown): string[] {
   const result = schema.safeParse(options);
-  return result.success ? [] : issueLines(result.error, [], Object.keys(schema.shape));
+  return result.success ? [] : issueLines(result.error, [], schema);
+}
+
+/** The keys that a schema has for the object at a path. */
+function keysAt(schema: z.core.$ZodType, path: readonly PropertyKey[]): string[] {
+  const { def } = (schema as z.core.$ZodTypes)._zod;
+  if ("innerType" in def) return keysAt(def.innerType, path);
+  if (def.type === "pipe") return [def.in, def.out].flatMap((side) => keysAt(side, path));
+  if (def.type === "union") return def.options.flatMap((option) => keysAt(option, path));
+  if (def.type === "array") return keysAt(def.element, path.slice(1));
+  if (def.type === "record") return keysAt(def.valueType, path.slice(1));
+  if (def.type !== "object") return [];
+  if (!path.length) return Object.keys(def.shape);
+  const inner = def.shape[String(path[0])];
+  return inner ? keysAt(inner, path.slice(1)) : [];
 }
 
 /** Options with their defaults filled in, or an `InputError` as from `checkOptions`. */

@@ -103,7 +103,8 @@ export function graphOf(value: unknown, where: string): Graph {
 function compile(definition: Definition): Graph {
   validate(definition);
   const { name, state, reducers = {}, perRun = [], maxSteps = 1000, version = 1, migrate } = definition.options;
-  const { reward } = definition.options;
+  const { description, reward } = definition.options;
+  const schema = description ? state.describe(description) : state;
   const plan = planOf(definition);
   const given = Object.entries(reducers).filter(([, reducer]) => reducer) as [string, Reducer<unknown>][];
   const shape = shapeOf(
@@ -112,7 +113,7 @@ function compile(definition: Definition): Graph {
     given.map(([key]) => key),
     plan,
   );
-  return { name, schema: state, reducers: new Map(given), perRun, maxSteps, version, migrate, reward, plan, shape };
+  return { name, schema, reducers: new Map(given), perRun, maxSteps, version, migrate, reward, plan, shape };
 }
 
 function shapeOf(version: number, keys: string[], reduced: string[], plan: Plan): string {

@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import type { z } from "zod";
+import type { ErrorInfo } from "../errors/base.js";
 import type { ChoiceRequest } from "./decision.js";
 import type { Flow } from "./flow.js";
 import type { GuardOptions } from "./guard-options.js";
@@ -20,8 +21,8 @@ export interface SubflowOptions {
 export interface PauseOptions<Answer> {
   /** An answer that does not fit is refused, and the run stays paused. */
   schema?: z.ZodType<Answer>;
-  /** When to stop waiting and throw `PauseExpiredError`: a date, or milliseconds from when the pause began. */
-  deadline?: Date | number;
+  /** How long to wait, from when the pause began, before throwing `PauseExpiredError`. */
+  deadlineMs?: number | undefined;
 }
 
 /** What a node can do besides read the state. Inside a step or a map item, it stands for that step or item. */
@@ -36,7 +37,7 @@ export interface Context {
   /** A pino logger that adds the run id, the node and the trace id. */
   readonly log: Logger;
   /** In a node that `onError` led to: what failed. */
-  readonly error: { node: string; name: string; message: string } | undefined;
+  readonly error: (ErrorInfo & { node: string }) | undefined;
 
   /** Runs `fn` in the envelope and journals its result, so that neither a retry nor a resume repeats it. */
   step<T>(name: string, fn: () => T | PromiseLike<T>, options?: GuardOptions): Promise<T>;

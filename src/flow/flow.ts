@@ -56,6 +56,8 @@ export interface Migration {
 /** What `flow()` takes. */
 export interface FlowOptions<Schema extends z.ZodObject> {
   name: string;
+  /** What it is good for. Routers, handoffs, agents that call it as a tool, and MCP clients go by this. */
+  description?: string | undefined;
   state: Schema;
   /** How to combine an update with the current value, for keys that collect or that parallel branches share. */
   reducers?: { [Key in keyof z.output<Schema>]?: Reducer<NonNullable<z.output<Schema>[Key]>> };

@@ -1,3 +1,5 @@
+import type { ErrorInfo } from "../errors/base.js";
+
 /** What a person thinks of a run: true or false, 1 to 5 stars, or a word such as "good". */
 export type Rating = boolean | number | string;
 
@@ -11,9 +13,9 @@ export interface ScoredRun {
   state: Readonly<Record<string, unknown>>;
   /** The state keys that the run's nodes changed, with their final values. */
   output: Readonly<Record<string, unknown>>;
-  error?: { name: string; message: string; node?: string };
+  error?: ErrorInfo & { node?: string };
   /** Steps that failed for good, also where a fallback, an error edge or a `catch` saved the run. */
-  failures: readonly { kind: string; name: string; message: string }[];
+  failures: readonly { kind: string; name: string; message: string; code?: string }[];
   durationMs: number;
   /** The latest rating, if a person has given one. */
   rating?: Rating;

@@ -23,6 +23,7 @@ const flowSchema = z.strictObject({
   state: z.instanceof(z.ZodObject, { error: "expected a zod 4 object, such as z.object({ question: z.string() })" }),
   reducers: z.record(z.string(), functionSchema.optional()).optional(),
   perRun: z.array(z.string()).optional(),
+  description: z.string().optional(),
   maxSteps: z.int().min(1).optional(),
   version: z.int().optional(),
   migrate: functionSchema.optional(),

@@ -8,6 +8,7 @@ import { type DecisionContext, type Objective, objectiveSchema } from "../flow/d
 import { Breakers } from "../resilience/breaker.js";
 import { type Reader, relay, streamOf } from "./listener.js";
 import type { Model, ModelRequest, ModelResult } from "./model.js";
+import { openModel } from "./openai/model.js";
 import { modelSchema } from "./options.js";
 import { fingerprintOf, prepare } from "./request.js";
 import type { WireRequest } from "./wire.js";
@@ -17,20 +18,21 @@ export interface ModelRouterOptions {
   /** Names what is learnt. Routers with one name in one flow share their knowledge. */
   name: string;
   /** A description says what a model is good for, and guides the router until ratings do. */
-  models: readonly (Model | { model: Model; description: string })[];
+  models: readonly (Model | string | { model: Model | string; description: string })[];
   /** What money and time are worth. Default: `{ perUsd: 20 }`, so a cent more a call must buy 0.2 more reward. */
   objective?: Objective;
 }
 
 /** The journal keeps each decision's context, so it must not grow with the prompt. */
 const LONGEST_CONTEXT = 2000;
+const named = z.union([modelSchema, z.string()]);
 const optionsSchema = z.strictObject({
   name: z.string().regex(/^[^/]+$/, "expected a name with no / in it"),
   models: z
     .array(
       z.union(
-        [modelSchema, z.strictObject({ model: modelSchema, description: z.string() })],
-        'expected a model, such as openModel("openai/gpt-4o-mini"), or { model, description }',
+        [named, z.strictObject({ model: named, description: z.string() })],
+        'expected a model, a name such as "openai/gpt-4o-mini", or { model, description }',
       ),
     )
     .min(1),
@@ -41,7 +43,11 @@ const optionsSchema = z.strictObject({
 export function modelRouter(options: ModelRouterOptions): Model {
   checkOptions("modelRouter", optionsSchema, options);
   const { name, objective = { perUsd: 20 } } = options;
-  const entries = options.models.map((each) => ("generate" in each ? { model: each, description: "" } : each));
+  const entries = options.models.map((each) => {
+    const { model, description } =
+      typeof each === "string" || "generate" in each ? { model: each, description: "" } : each;
+    return { model: typeof model === "string" ? openModel(model) : model, description };
+  });
   const models = new Map(entries.map(({ model }) => [model.name, model]));
   const twin = entries.find(({ model }) => models.get(model.name) !== model);
   if (twin)

@@ -19,9 +19,6 @@ export interface SettingsKit {
   value: z.ZodType<(scope: Fields) => unknown>;
   /** Such data by state key. */
   update: z.ZodType<(scope: Fields) => Fields>;
-  /** Data and a URL that a node compiles itself. Each `${VAR}` is now one of `variables`, which all of a node's share. */
-  requestPart: z.ZodType<{ source: unknown; variables: Fields }>;
-  url: z.ZodType<{ source: string; variables: Fields }>;
   condition: z.ZodType<(scope: Fields) => boolean>;
   /** A key of the state that has no reducer, for a node that replaces its value. */
   key: z.ZodType<string>;
@@ -35,6 +32,13 @@ export interface SettingsKit {
   targets: z.ZodType<string[]>;
   /** A node written in place, which is given `item` and `index`. It resolves its result. */
   item: z.ZodType<(scope: Fields, ctx: Context) => Promise<unknown>>;
+}
+
+/** The kit as the built-in `http` node sees it. */
+export interface RequestKit extends SettingsKit {
+  /** Data and a URL that a node compiles itself. Each `${VAR}` is now one of `variables`, which all of a node's share. */
+  requestPart: z.ZodType<{ source: unknown; variables: Fields }>;
+  url: z.ZodType<{ source: string; variables: Fields }>;
 }
 
 /** What `nodeType` takes. */

@@ -57,8 +57,7 @@ const step: z.ZodType<Step> = name(
     status: z.enum(["running", "completed", "failed", "paused", "cancelled"]),
     startedAt: time,
     durationMs: number,
-    retried: z.array(failure),
-    retriedAt: z.array(time),
+    retried: z.array(failure.extend({ at: time })),
     error: failure.optional(),
     rescue: z.enum(["fallback", "onError"]).optional(),
     usage,
@@ -221,9 +220,9 @@ export const policySettings = name(
 const figures = {
   decisions: number,
   rated: number,
-  meanRating: number.optional(),
+  meanRatedReward: number.optional(),
   scored: number,
-  meanScore: number.optional(),
+  meanScoredReward: number.optional(),
 };
 const side = z.object({ runs: number, meanReward: number.optional() });
 

@@ -110,8 +110,8 @@ export class Metrics {
     this.#learning.decided(policy, option, arm);
   }
 
-  rewarded(flow: string, source: "automatic" | "rating", reward: number): void {
-    this.#learning.rewarded(this.#flows.of(flow), source, reward);
+  rewarded(flow: string, basis: "scores" | "ratings", reward: number): void {
+    this.#learning.rewarded(this.#flows.of(flow), basis, reward);
   }
 
   /** Replaces the lift of every policy. */

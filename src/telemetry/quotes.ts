@@ -1,8 +1,8 @@
 // Errors quote what they choke on: a provider repeats a part of the prompt, and a parser a part of the answer. Spans and
 // logs leave the process, so there such quotes count as content. The caller and the journal get the whole message.
 
+import type { ErrorInfo } from "../errors/base.js";
 import { capturesContent } from "./privacy.js";
-import type { ErrorInfo } from "./redact.js";
 
 const MARK = "[content]";
 /** Shorter matches are common words. Every match of `WINDOW + STRIDE - 1` characters or more is found. */

@@ -1,3 +1,4 @@
+import type { ErrorInfo } from "../errors/base.js";
 import { messageOf } from "../errors/base.js";
 import { privacy } from "./privacy.js";
 import { noteEnvironment, secretsPattern, withoutSecrets } from "./secrets.js";
@@ -53,15 +54,6 @@ export function redactName(text: string): string {
 /** The start of a text, redacted. It is cut afterwards, since half a secret would not be recognised. */
 export function redactedStart(text: string, length: number): string {
   return redact(text.slice(0, length + 8000)).slice(0, length);
-}
-
-/** An error as the journal, spans, logs and events hold it. */
-export interface ErrorInfo {
-  name: string;
-  message: string;
-  code?: string;
-  /** The HTTP status, if the error has one. */
-  status?: number;
 }
 
 /** Anything that was thrown, made safe to keep and to show. */

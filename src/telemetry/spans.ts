@@ -12,7 +12,8 @@ import {
   type TracerProvider,
   trace,
 } from "@opentelemetry/api";
-import { type ErrorInfo, redactName } from "./redact.js";
+import type { ErrorInfo } from "../errors/base.js";
+import { redactName } from "./redact.js";
 
 /** The version of the semantic conventions that spans and metrics follow. */
 export const SCOPE_OPTIONS = { schemaUrl: "https://opentelemetry.io/schemas/1.41.0" };

@@ -30,8 +30,9 @@ const optionsSchema = z.strictObject({
     .optional(),
 });
 
-/** A model, a node's function or a tool's `run` that sometimes fails inside its envelope, where it is retried. */
+/** A model that sometimes fails inside its envelope, where it is retried. */
 export function withFaults(model: Model, options: FaultOptions): Model;
+/** A node's function, or a tool's `run`, that sometimes fails. */
 export function withFaults<Args extends unknown[], Result>(
   fn: (...args: Args) => Result,
   options: FaultOptions,

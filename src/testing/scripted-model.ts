@@ -2,7 +2,7 @@ import { z } from "zod";
 import { InputError } from "../errors/base.js";
 import { checkOptions } from "../errors/issues.js";
 import { createModel } from "../models/create.js";
-import type { Model, ModelOptions } from "../models/model.js";
+import type { JsonSchema, Message, Model, ModelOptions, Sampling, ToolChoice } from "../models/model.js";
 import { modelOptionsSchema } from "../models/options.js";
 import type { Wire, WireReply, WireRequest } from "../models/wire.js";
 import { estimateTokens, piecesOf, replyAt, type Script, type ScriptedAnswer } from "./script.js";
@@ -11,7 +11,12 @@ import { estimateTokens, piecesOf, replyAt, type Script, type ScriptedAnswer } f
 export type ScriptedReply = string | ScriptedAnswer | Error;
 
 /** A request as a scripted model gets it, with its templates filled in. */
-export interface ScriptedRequest extends WireRequest {
+export interface ScriptedRequest extends Sampling {
+  messages: Message[];
+  /** What a reply that is given as text must fit. */
+  schema: JsonSchema | undefined;
+  tools: { name: string; description: string | undefined; input: JsonSchema }[];
+  toolChoice?: ToolChoice | undefined;
   /** The text of the last user message. */
   prompt: string;
 }
@@ -51,7 +56,7 @@ export function scriptedModel(
     model: options.name ?? "scripted",
     provider: "scripted",
     async send(sent, { onText, billable }) {
-      const request = { ...sent, prompt: sent.messages.findLast(({ role }) => role === "user")?.content ?? "" };
+      const request = shown(sent);
       const index = requests.push(request) - 1;
       billable(true);
       try {
@@ -68,6 +73,15 @@ export function scriptedModel(
   };
   // A repair would use up the reply that was meant for the next request.
   return Object.assign(createModel(wire, { repairs: 0, ...options }), { requests });
+}
+
+function shown({ output, tools, ...rest }: WireRequest): ScriptedRequest {
+  return {
+    ...rest,
+    schema: output?.json,
+    tools: tools.map((tool) => ({ ...tool, input: tool.input.json })),
+    prompt: rest.messages.findLast(({ role }) => role === "user")?.content ?? "",
+  };
 }
 
 function replyOf(answer: ScriptedAnswer, request: WireRequest, index: number): WireReply {

@@ -9,6 +9,5 @@ export async function parseArguments(tool: Tool, given: unknown): Promise<{ inpu
   if (!(tool.input instanceof z.ZodType)) return { input: given };
   const result = await tool.input.safeParseAsync(given);
   if (result.success) return { input: result.data };
-  const known = tool.input instanceof z.ZodObject ? Object.keys(tool.input.shape) : [];
-  return { input: given, faults: issueLines(result.error, [], known) };
+  return { input: given, faults: issueLines(result.error, [], tool.input) };
 }

@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { Scope } from "../engine/steps/scope.js";
 import type { Work } from "../engine/steps/work.js";
+import type { ErrorInfo } from "../errors/base.js";
 import { messageOf } from "../errors/base.js";
 import { listFaults } from "../errors/issues.js";
 import { TimeoutError } from "../resilience/timeout.js";
 import { captureContent, captureInput } from "../telemetry/content.js";
-import type { ErrorInfo } from "../telemetry/redact.js";
 import { approve, NoApproverError } from "./approval.js";
 import { parseArguments } from "./arguments.js";
 import { runOf, toolContext } from "./context.js";

@@ -31,8 +31,8 @@ export interface QueueLimits {
 /** How a queue stands. */
 export interface QueueStatus {
   /** Runs that are due, and have no worker yet. */
-  waiting: number;
-  active: number;
+  queued: number;
+  running: number;
   /** Runs that are delayed or asleep, and each schedule's next. */
   delayed: number;
   limits: QueueLimits;

@@ -20,7 +20,7 @@ export async function countsOf({ queue }: Line) {
     active = 0,
     delayed = 0,
   } = await queue.getJobCounts("wait", "prioritized", "active", "delayed");
-  return { waiting: wait + prioritized, active, delayed };
+  return { queued: wait + prioritized, running: active, delayed };
 }
 
 /**

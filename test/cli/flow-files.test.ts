@@ -36,6 +36,7 @@ test("the research example runs against real servers, and leaves one full trace"
 test("validate needs no keys or variables, and goes on past a bad file", async () => {
   const here = workspace({ "bad.yml": `${HEAD}state: {}\nnodes:\n  a: { type: slep }\n` });
   const { code, stdout } = await here.tropism("validate", "bad.yml", "gone.json", RESEARCH);
+  expect(await here.json("validate", RESEARCH)).toEqual({ files: [{ file: RESEARCH, faults: [] }] });
   expect(code).toBe(2);
   expect(stdout).toMatch(
     /^bad.yml:5:14: .*Did you mean "sleep"\?\ngone.json:1:1: .*no such file.*\n.*research.yaml: ok\n$/,

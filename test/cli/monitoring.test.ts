@@ -87,7 +87,7 @@ test("doctor says what is wrong with each, quotes no key, and exits with 1", asy
 test("doctor gives up on a server that never answers, and only connects to a gRPC collector", async () => {
   const url = await listen(() => {});
   const env = { OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: "grpc" };
-  const { stdout } = await doctor(url, {}, env, "--store", "memory:", "--timeout-ms", "2000");
+  const { stdout } = await doctor(url, {}, env, "--store", "memory:", "--timeout", "2000ms");
   expect(stdout).toMatch(/Store +ok/);
   expect(stdout).toMatch(/OTLP collector +ok .* the port is open/);
   expect(stdout).toMatch(/Jaeger +failed .* no answer came in time/);

@@ -50,6 +50,8 @@ test("policy changes settings and knowledge", async () => {
   expect(await say("policy", "teach", NAME, "bad.csv")).toMatch(/^2 .*"cc" is not an option/);
   expect(await say("policy", "teach", NAME, "seed.csv")).toBe("0 Taught router/way 2 examples.\n");
   expect(await say("policy", "snapshots", NAME)).toMatch(/\nv1 /);
+  expect(await here.json("policy", "snapshots", NAME)).toMatchObject({ snapshots: [{ name: "v1" }] });
+  expect(await here.json("policy")).toMatchObject({ policies: [{ name: NAME }] });
   expect(await say("policy", "rollback", NAME, "v1")).toMatch(/^0 /);
   expect(await here.json("policy", "rebuild", NAME)).toEqual({ examples: 2, runs: 300 });
 });
@@ -58,7 +60,7 @@ test("feedback takes a step, a correction and a rater, and show prints them with
   const { runs, say } = await served();
   const { runId, route } = runs[0];
   expect(await say("feedback", runId, "bad", "--step", route, "--rater", "user-1")).toContain(`on ${route}, by user-1`);
-  expect(await say("feedback", runId, "--correct", "way=b")).toMatch(/^0 .*should have chosen b/);
+  expect(await say("feedback", runId, "--correction", "way=b")).toMatch(/^0 .*should have chosen b/);
   expect(await say("feedback", runId)).toMatch(/^2 .*Give a rating/);
   const shown = await say("show", runId);
   expect(shown).toMatch(/by user-1\nFeedback should have chosen b\n.*why: .*next: /s);

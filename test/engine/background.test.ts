@@ -104,7 +104,8 @@ test("each retry has its time", async () => {
     single((_state, ctx) => (ctx.attempt < 3 ? Promise.reject(httpError(503)) : {}), quickly),
     {},
   );
-  const [{ startedAt, retriedAt }] = steps;
+  const [{ startedAt, retried }] = steps;
+  const retriedAt = retried.map(({ at }) => at);
   expect(retriedAt).toHaveLength(2);
   expect([startedAt, ...retriedAt].toSorted()).toEqual([startedAt, ...retriedAt]);
 });

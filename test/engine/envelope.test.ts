@@ -210,3 +210,22 @@ describe("after the last attempt", () => {
     expect(state).toMatchObject({ log: [], out: { node: "risky", message: "second" } });
   });
 });
+
+test("an error's code reaches the node that mends it, and the reward", async () => {
+  const reward = vi.fn(() => 0);
+  const builder = logged({ reward })
+    .node("risky", () => Promise.reject(new TimeoutError("late")), { retry: false, onError: "mend" })
+    .node("mend", (_state, ctx) => ({ out: ctx.error.code }));
+  const own = runtime();
+  const { state } = await own.run(builder.edge(START, "risky").edge("risky", END).edge("mend", END).build(), {});
+  await own.flush();
+  expect(state.out).toBe("TIMEOUT");
+  expect(reward.mock.calls[0][0].failures).toMatchObject([{ name: "risky", code: "TIMEOUT" }]);
+});
+
+test("a misspelt option is named at any depth", () => {
+  expect(() => single(say("a"), { retry: { attemps: 2 } })).toThrow(
+    'retry.attemps: there is no such field. Did you mean "attempts"?',
+  );
+  expect(() => runtime({ budget: { perRunUSD: 1 } })).toThrow('Did you mean "perRunUsd"?');
+});

@@ -57,7 +57,7 @@ test("a rating counts once, and a changed one replaces it", async () => {
   await own.feedback(runId, { rating: false, comment: "on reflection" });
   expect((await logOf(store)).filter(({ since }) => since !== undefined)).toHaveLength(1);
   expect(await lessons(store)).toMatchObject([{ reward: -1 }]);
-  expect(await own.policy("router/way").report()).toMatchObject({ decisions: 1, rated: 1, meanRating: -1 });
+  expect(await own.policy("router/way").report()).toMatchObject({ decisions: 1, rated: 1, meanRatedReward: -1 });
   expect(await own.getRun(runId)).toMatchObject({ rating: false, reward: -1 });
 });
 
@@ -72,7 +72,7 @@ test("a rating supersedes the automatic score, whichever comes first", async () 
   await own.feedback((await own.run(router(), { text: "late" })).runId, { rating: 2 });
   late.open(1);
   await own.flush();
-  expect(await own.policy("router/way").report()).toMatchObject({ rated: 2, meanRating: -0.75, scored: 0 });
+  expect(await own.policy("router/way").report()).toMatchObject({ rated: 2, meanRatedReward: -0.75, scored: 0 });
   // Neither needs a replay.
   expect((await logOf(store)).filter(({ since }) => since !== undefined)).toEqual([]);
 });

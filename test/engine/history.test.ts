@@ -40,8 +40,8 @@ describe("listing and pruning", () => {
 
   test("pruning by age takes ended runs, and a paused one stays and still resumes", async () => {
     const { own, ids } = await filled();
-    expect(await own.prune({ olderThanMs: 2, dryRun: true })).toBe(2);
-    expect(await own.prune({ olderThanMs: 2 })).toBe(2);
+    expect(await own.prune({ olderThanMs: 2, dryRun: true })).toEqual({ runs: 2 });
+    expect(await own.prune({ olderThanMs: 2 })).toEqual({ runs: 2 });
     expect(await ids({})).toBe("430");
     expect((await own.resume("0", { value: {} })).status).toBe("completed");
   });

@@ -141,13 +141,18 @@ test("the pause event follows the commit, so a reader can resume from inside it"
 
 test("a deadline throws in the node, and a late answer is refused", async () => {
   fakeClock();
-  const expiring = (ctx) => ctx.pause("?", { deadline: 1000 }).catch((error) => error instanceof PauseExpiredError);
+  const expiring = (ctx) => ctx.pause("?", { deadlineMs: 1000 }).catch((error) => error instanceof PauseExpiredError);
   const { resume, restarted, run } = await started(asking(expiring));
   expect(await restarted().recover()).toEqual([]);
   vi.setSystemTime(Date.now() + 1000);
   await expect(resume({ value: "late" })).rejects.toThrow(PauseExpiredError);
   expect(await restarted().recover()).toEqual([{ runId: run.runId, status: "completed" }]);
   expect((await resume()).state.out).toBe(true);
+});
+
+test("a point in time is refused as a deadlineMs", async () => {
+  const late = asking((ctx) => ctx.pause("?", { deadlineMs: Date.now() + 1000 }));
+  await expect(runtime().run(late, {})).rejects.toThrow("deadlineMs: expected a length of time");
 });
 
 test("a long sleep pauses the run, which wakes by itself, even after longer than a timer can count", async () => {

@@ -1,6 +1,6 @@
 import { modelRouter } from "tropism";
-import { scriptedModel } from "tropism/testing";
-import { expect, test } from "vitest";
+import { openaiServer, scriptedModel } from "tropism/testing";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { collect, httpError, quickly, runtime, single } from "../support/flows.js";
 
 /** A model that answers with its own name, at about `usd` a call. */
@@ -62,9 +62,19 @@ test("outside a run the descriptions decide, and its window is the smallest", as
 
 test.each([
   [{ models: [] }, "models"],
-  [{ models: ["openai/gpt-4o"] }, "models[0]: expected a model"],
+  [{ models: [4] }, "models[0]: expected a model"],
   [{ models: [priced("a", 0), priced("a", 0)] }, 'two models are named "a"'],
   [{ models: [priced("a", 0)], objective: { perDollar: 1 } }, "objective.perDollar"],
 ])("bad options are refused (%#)", (options, message) => {
   expect(() => modelRouter({ name: "writer", ...options })).toThrow(message);
+});
+
+test("models can be given by name", async () => {
+  const server = await openaiServer(["Hello"]);
+  onTestFinished(() => server.close());
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv("OPENAI_BASE_URL", server.baseURL);
+  const models = ["openai/gpt-4o", { model: "openai/gpt-4o-mini", description: "Greetings" }];
+  await modelRouter({ name: "writer", models }).generate({ prompt: "Greetings" });
+  expect(server.requests[0].body.model).toBe("gpt-4o-mini");
 });

@@ -10,6 +10,7 @@ test("a list gives its replies in order, and says when it has run out", async ()
   expect((await model.generate({ prompt: "3" })).toolCalls).toMatchObject([{ name: "look", input: {} }]);
   await expect(model.generate({ prompt: "4" })).rejects.toThrow("no reply left for request 4");
   expect(model.requests.map(({ prompt }) => prompt)).toEqual(["1", "2", "3", "4"]);
+  expect(model.requests[1].schema).toMatchObject({ properties: { value: { type: "array" } } });
 });
 
 test("a scripted error is retried like a real one, and tokens are estimated and priced", async () => {

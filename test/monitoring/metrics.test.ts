@@ -108,8 +108,8 @@ test("a bad rating makes no counter fall, and lift is absent until it is known",
   for (const rating of [true, false, false])
     await own.feedback((await own.run(routerOf(), { text: "a" })).runId, { rating });
   const text = await own.registry.metrics();
-  expect(sumIn(text, "tropism_reward_magnitude_total", { source: "rating", sign: "negative" })).toBe(2);
-  expect(sumIn(text, "tropism_reward_magnitude_total", { source: "rating", sign: "positive" })).toBe(1);
+  expect(sumIn(text, "tropism_reward_magnitude_total", { basis: "ratings", sign: "negative" })).toBe(2);
+  expect(sumIn(text, "tropism_reward_magnitude_total", { basis: "ratings", sign: "positive" })).toBe(1);
   expect(sumIn(text, "tropism_policy_mean_reward")).toBeDefined();
   expect(sumIn(text, "tropism_policy_lift")).toBeUndefined();
 });

@@ -73,14 +73,14 @@ test("a scraper that comes late is not shown old totals as a sudden rise", async
 
 test("an open breaker or an optional check is reported, and leaves the process ready", async () => {
   const own = runtime();
-  const get = client(own, { checks: { queue: () => {} }, optionalChecks: { search: async () => false } });
+  const get = client(own, { checks: { mail: () => {} }, optionalChecks: { search: async () => false } });
   const failing = single(() => Promise.reject(httpError(503)), { retry: false, breaker: { failures: 1 } });
   await expect(own.run(failing, {})).rejects.toThrow("503");
   const { status, json } = await get("/health/ready");
   expect([status, json.status]).toEqual([200, "degraded"]);
   expect(json.checks).toMatchObject({
     store: { status: "up" },
-    queue: { status: "up" },
+    mail: { status: "up" },
     search: { status: "degraded" },
     breakers: { status: "degraded", reason: "Open: test/only." },
   });
@@ -90,10 +90,10 @@ test("an open breaker or an optional check is reported, and leaves the process r
 test("a store or a check that fails or hangs makes it unready, though alive, and no secret is shown", async () => {
   const store = memoryStore();
   store.read = () => Promise.reject(new Error("No route to postgres://app:hunter2@db/runs"));
-  const get = client(runtime({ store }), { checks: { queue: untilAborted }, checkTimeoutMs: 20 });
+  const get = client(runtime({ store }), { checks: { mail: untilAborted }, checkTimeoutMs: 20 });
   const { status, json, text } = await get("/health");
   expect([status, json.checks.store.status]).toEqual([503, "down"]);
-  expect(json.checks.queue).toEqual({ status: "down", reason: "It gave no answer in 20 ms." });
+  expect(json.checks.mail).toEqual({ status: "down", reason: "It gave no answer in 20 ms." });
   expect(text).not.toContain("hunter2");
   expect((await get("/health/live")).status).toBe(200);
 });
@@ -147,6 +147,7 @@ test("bad options are named", async () => {
   const own = runtime();
   await expect(serveMetrics(own, { port: 0, hots: "a" })).rejects.toThrow('Did you mean "host"?');
   expect(() => metricsHandler(own, { checks: { store: () => {} } })).toThrow("checks.store: Tropism has a check");
+  expect(() => metricsHandler(own, { checks: { queue: () => {} } })).toThrow("checks.queue: Tropism has a check");
   expect(() => metricsHandler(own, { checks: { a: () => {} }, optionalChecks: { a: () => {} } })).toThrow("in both");
   expect(() => metricsHandler(own.registry)).toThrow("needs a runtime");
 });

@@ -76,7 +76,7 @@ test("traffic with faults fills every panel, adds up, links to traces and raises
     "sum(tropism_unpriced_calls_total)": sum("unpricedCalls"),
     "sum(tropism_unreported_calls_total)": sum("unreportedCalls"),
     "sum(tropism_decisions_total)": completed,
-    'sum(tropism_rewards_total{source="rating"})': completed,
+    'sum(tropism_rewards_total{basis="ratings"})': completed,
     "sum(tropism_runs_in_flight) + sum(tropism_steps_in_flight)": 0,
     // What an increase() has to work on: nothing was counted before a series' first sample.
     "sum(tropism_cost_usd_total - min_over_time(tropism_cost_usd_total[10m]))": sum("costUsd"),

@@ -157,7 +157,7 @@ test("ratings over HTTP change the routing, and a policy can be pinned and rolle
     await call(`/api/runs/${(await start("charges")).body.runId}/feedback`, { correction: "docs" });
   expect(await leader()).toBe("docs");
   expect((await call(`${policy}/unrated`)).body.decisions).toMatchObject([{ runId: "unrated", context: "charges" }]);
-  await call(`${policy}/roll-back`, { snapshot: "before" });
+  await call(`${policy}/rollback`, { snapshot: "before" });
   expect(await leader()).toBe("billing");
   expect((await call(policy, { pin: "docs" }, { method: "PATCH" })).body.pin).toBe("docs");
   expect(await leader()).toBe("docs");

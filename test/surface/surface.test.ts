@@ -1,5 +1,5 @@
 // What programs written against a release rely on. A snapshot may gain lines, with `npx vitest run test/surface -u`.
-// One that loses or changes a line is a broken promise.
+// A line that is lost or changed must be held against "Upgrades" in docs/limits.md.
 
 import { readdirSync } from "node:fs";
 import { Command } from "commander";

@@ -20,7 +20,7 @@ test("traced code gets a stored run with spans, usage and a choice that ratings 
     ...{ flow: "answer", status: "completed", tags: ["web"], rating: true, traceId: result.traceId },
     state: { input: "hi", output: "hello" },
   });
-  expect(await engine.listPolicies()).toEqual(["answer/tone"]);
+  expect(await engine.listPolicies()).toEqual([{ name: "answer/tone" }]);
   expect(spans.ended.map(spans.pathOf)).toContain("invoke_workflow answer > node main > choose tone");
 });
 

@@ -23,8 +23,8 @@ test("a run waits in the queue for a worker, and any process can follow it", asy
   const { runId, status } = await client.start(work, {});
   expect([
     status,
-    (await queue.getStatus()).waiting,
-    await metric(client, "tropism_queue_runs", { state: "waiting" }),
+    (await queue.getStatus()).queued,
+    await metric(client, "tropism_queue_runs", { state: "queued" }),
   ]).toEqual(["queued", 1, 1]);
   const other = runtime({ queue: redisQueue(url) });
   const events = other.watch(runId);
@@ -63,7 +63,7 @@ test("a paused run holds no worker, keeps its answer in the queue, and takes onl
   expect([a.status, b.status]).toEqual(["paused", "paused"]);
   expect((await failureOf(client.resume(a.runId, { value: "x" }))).message).toMatch(/Bad answer/);
   await first.close();
-  expect(await queue.getStatus()).toMatchObject({ active: 0, delayed: 0 });
+  expect(await queue.getStatus()).toMatchObject({ running: 0, delayed: 0 });
   const tries = await Promise.allSettled([1, 2].map((value) => client.start(a.runId, { value })));
   expect(tries.map(({ status }) => status).sort()).toEqual(["fulfilled", "rejected"]);
   await worker([work]);
@@ -73,14 +73,14 @@ test("a paused run holds no worker, keeps its answer in the queue, and takes onl
 test("a run that waits for a time holds no worker, and another wakes it", async () => {
   const { client, worker, queue } = newFleet();
   const work = single(async (state, ctx) => ({
-    out: await (state.count ? ctx.sleep(1e9) : ctx.pause("?", { deadline: 1500 }).catch(() => "late")),
+    out: await (state.count ? ctx.sleep(1e9) : ctx.pause("?", { deadlineMs: 1500 }).catch(() => "late")),
   }));
   const first = await worker([work]);
   const [asking, sleeping] = await Promise.all([client.run(work, {}), client.run(work, { count: 1 })]);
   await first.close();
   await worker([work]);
   await eventually(async () => expect((await client.getRun(asking.runId)).state.out).toBe("late"));
-  await eventually(async () => expect(await queue.getStatus()).toMatchObject({ active: 0, delayed: 1 }));
+  await eventually(async () => expect(await queue.getStatus()).toMatchObject({ running: 0, delayed: 1 }));
   await client.cancel(sleeping.runId);
   expect((await queue.getStatus()).delayed).toBe(0);
 });
@@ -154,7 +154,7 @@ test("concurrency and rate are limited over all workers", async () => {
     expect((await client.listRuns({ tag: "rated", status: "completed" })).runs).toHaveLength(3),
   );
   await eventually(async () =>
-    expect(await queue.getStatus()).toMatchObject({ waiting: 5, active: 0, limits: { concurrency: null } }),
+    expect(await queue.getStatus()).toMatchObject({ queued: 5, running: 0, limits: { concurrency: null } }),
   );
 });
 

@@ -81,7 +81,7 @@ test("a child's question is answered on the child, and its result is not pruned 
   const { runId } = await client.start(parent, {});
   const statuses = async () => (await client.listRuns()).runs.map(({ status }) => status).sort();
   await eventually(async () => expect(await statuses()).toEqual(["completed", "paused", "waiting"]));
-  expect(await client.prune({ keep: 0 })).toBe(0);
+  expect(await client.prune({ keep: 0 })).toEqual({ runs: 0 });
   await client.resume((await client.listRuns({ status: "paused" })).runs[0].runId, { value: "answered" });
   expect((await client.wait(runId)).state.out).toEqual(["at once", "answered"]);
 });
@@ -93,7 +93,7 @@ test("cancelling a parent cancels its children", async () => {
   const parent = parentOf(child, 3);
   await worker([parent, child], { concurrency: 1 });
   const { runId } = await client.start(parent, {});
-  await eventually(async () => expect(await metric(client, "tropism_queue_runs", { state: "waiting" })).toBe(2));
+  await eventually(async () => expect(await metric(client, "tropism_queue_runs", { state: "queued" })).toBe(2));
   await eventually(async () =>
     expect((await client.listRuns({ flow: "child", status: "running" })).runs).toHaveLength(1),
   );

@@ -10,9 +10,9 @@ const DESIGN = {
   teams: [{ name: "team", pattern: "sequential", members: ["expert", "editor"] }],
 };
 
-export const main = scriptedModel(({ prompt, messages, output }) => {
+export const main = scriptedModel(({ prompt, messages, schema: given }) => {
   const asked = /JSON Schema:\n(.*)/.exec(prompt)?.[1];
-  const schema = asked ? JSON.parse(asked) : output?.json;
+  const schema = asked ? JSON.parse(asked) : given;
   if (!schema) return `Scripted words from the agent that was told: ${messages[0].content}`;
   return JSON.stringify(schema.properties.teams ? DESIGN : smallest(schema, prompt.includes("Scripted words")));
 });

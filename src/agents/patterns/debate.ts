@@ -6,7 +6,7 @@ import { paragraphs, quoted } from "./parts/prompts.js";
 import { isUsable, type Pattern, type State } from "./parts/state.js";
 
 /** What `debate` takes. */
-export interface DebateOptions extends PatternOptions {
+export interface DebateOptions extends Omit<PatternOptions, "maxRounds"> {
   pro: Responder;
   con: Responder;
   /** Hears both sides, and writes the answer. */

@@ -6,7 +6,7 @@ import { briefing } from "./parts/prompts.js";
 import { type Pattern, said } from "./parts/state.js";
 
 /** What `mixture` takes. */
-export interface MixtureOptions extends ParallelOptions {
+export interface MixtureOptions extends Omit<ParallelOptions, "maxRounds"> {
   /** Writes the answer from those of the last layer. */
   aggregator: Responder;
   /** How many layers there are. Default: 2. */

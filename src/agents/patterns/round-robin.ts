@@ -5,7 +5,7 @@ import { briefing } from "./parts/prompts.js";
 import { type Pattern, said } from "./parts/state.js";
 
 /** What `roundRobin` takes. */
-export interface RoundRobinOptions extends MemberOptions {
+export interface RoundRobinOptions extends Omit<MemberOptions, "maxRounds"> {
   /** How often each agent speaks. Default: 2. */
   rounds?: number | undefined;
 }

@@ -6,7 +6,7 @@ import { checkNode, checkStore } from "../doctor/local.js";
 import { checkProviders, PROVIDER_NAMES, type ProviderName } from "../doctor/providers.js";
 import { checkRedis } from "../doctor/redis.js";
 import { checkServer, STACK } from "../doctor/stack.js";
-import { jsonOption, wholeNumber } from "../options.js";
+import { jsonOption, timeLimit } from "../options.js";
 import { note, print, printJson } from "../output.js";
 import { queueOption, queueUrl, type StoreFlags, storeOption, storeUrl } from "../stored-runs.js";
 import { count } from "../view/figures.js";
@@ -16,7 +16,7 @@ const COLUMNS = [{ heading: "CHECK" }, { heading: "STATUS" }, { heading: "DETAIL
 
 interface Flags extends StoreFlags, Partial<Record<keyof typeof STACK, string>> {
   provider?: ProviderName[];
-  timeoutMs: number;
+  timeout: number;
   json?: boolean;
 }
 
@@ -27,14 +27,14 @@ export function define(command: Command): void {
   for (const [flag, { url }] of Object.entries(STACK))
     command.option(`--${flag} <url>`, `its address (default: ${url})`);
   command
-    .option("--timeout-ms <ms>", "how long to wait for each", wholeNumber(1, 600_000), 5000)
+    .addOption(new Option("--timeout <time>", "how long to wait for each").argParser(timeLimit).default(5000, "5s"))
     .addOption(jsonOption())
     .addHelpText("after", "\nIt exits with 1 if something that a flag or a variable names does not work.")
     .action(examine);
 }
 
 async function examine(flags: Flags): Promise<void> {
-  const { timeoutMs } = flags;
+  const { timeout: timeoutMs } = flags;
   const servers = Object.entries(STACK).map(([flag, server]) => {
     const given = flags[flag as keyof typeof STACK];
     return { server, url: given === undefined ? undefined : httpUrl(given, `--${flag}`) };

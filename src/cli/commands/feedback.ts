@@ -15,7 +15,7 @@ export function define(command: Command): void {
     .argument("[rating]", "a word such as good or bad, true or false, or 1 (worst) to 5 stars")
     .option("--comment <text>", "why, kept with the rating")
     .option("--step <id>", "rate one step, such as answer or answer/search")
-    .option("--correct <option>", "the option that should have been chosen, or CHOICE=OPTION; repeatable", collect)
+    .option("--correction <option>", "the option that should have been chosen, or CHOICE=OPTION; repeatable", collect)
     .option("--rater <name>", "who says so; several raters' ratings are averaged")
     .addOption(storeOption())
     .addOption(jsonOption())
@@ -23,17 +23,17 @@ export function define(command: Command): void {
 }
 
 interface Flags extends StoreFlags, Pick<Feedback, "comment" | "step" | "rater"> {
-  correct?: string[];
+  correction?: string[];
   json?: boolean;
 }
 
 async function feedback(runId: string, text: string | undefined, flags: Flags) {
-  const { comment, step, rater, correct } = flags;
-  if ((text ?? correct ?? comment) === undefined) {
-    throw new InputError("Give a rating such as good or bad, or --correct OPTION, or --comment TEXT.");
+  const { comment, step, rater } = flags;
+  if ((text ?? flags.correction ?? comment) === undefined) {
+    throw new InputError("Give a rating such as good or bad, or --correction OPTION, or --comment TEXT.");
   }
   const rating = text === undefined ? undefined : typed(text);
-  const correction = correct && correctionIn(correct);
+  const correction = flags.correction && correctionIn(flags.correction);
   const { ratings, decisions } = await withStoredRuns(flags, async (runtime) => {
     await runtime.feedback(runId, { rating, comment, step, rater, correction });
     return runtime.getRun(runId);
@@ -56,7 +56,7 @@ function correctionIn(given: readonly string[]): Feedback["correction"] {
   const pairs = given.map((text) => {
     const [, decision, option] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
     if (decision && option) return [decision, option];
-    throw new InputError(`--correct ${text}: say which choice it is for, as in --correct route=billing.`);
+    throw new InputError(`--correction ${text}: say which choice it is for, as in --correction route=billing.`);
   });
   return Object.fromEntries(pairs);
 }

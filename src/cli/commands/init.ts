@@ -5,7 +5,7 @@ import { InputError, messageOf } from "../../errors/base.js";
 import { ownFile } from "../../text/own-package.js";
 import { jsonOption } from "../options.js";
 import { note, print, printJson } from "../output.js";
-import { shellWord } from "../view/shell.js";
+import { programWords, shellWord } from "../view/shell.js";
 
 /** Each is a folder in examples/flows/, with a message to try it on. */
 const TEMPLATES: Readonly<Record<string, string>> = {
@@ -51,6 +51,6 @@ function init(dir: string, { template, json }: { template: string; json?: boolea
   }
   if (json) printJson({ template, files: written });
   else print(written);
-  const run = ["tropism", "run", join(dir, "flow.yaml"), "--message", TEMPLATES[template] ?? ""];
+  const run = [...programWords(), "run", join(dir, "flow.yaml"), "--message", TEMPLATES[template] ?? ""];
   note(`Try it: ${run.map(shellWord).join(" ")}`);
 }

@@ -31,7 +31,7 @@ async function prune(flags: Flags): Promise<void> {
   if (olderThanMs === undefined && keep === undefined) {
     throw new InputError("Say which runs to delete, with --older-than AGE, --keep COUNT, or both.");
   }
-  const runs = await withStoredRuns(flags, (runtime) => runtime.prune({ olderThanMs, keep, flow, dryRun }));
+  const { runs } = await withStoredRuns(flags, (runtime) => runtime.prune({ olderThanMs, keep, flow, dryRun }));
   if (flags.json) printJson({ runs, dryRun });
   else print(`${dryRun ? "Would delete" : "Deleted"} ${count(runs, "run")}.`);
 }

@@ -84,12 +84,12 @@ async function change(flags: Flags, work?: (queue: RedisQueue) => Promise<unknow
     const [status, schedules] = await Promise.all([queue.getStatus(), queue.listSchedules()]);
     if (flags.json) return printJson({ ...status, schedules });
     const {
-      waiting,
-      active,
+      queued,
+      running,
       delayed,
       limits: { concurrency, rate },
     } = status;
-    print(`${count(waiting)} waiting, ${count(active)} at work, ${count(delayed)} delayed`);
+    print(`${count(queued)} queued, ${count(running)} running, ${count(delayed)} delayed`);
     print(
       `Limits: ${[concurrency && `${count(concurrency)} at once`, rate && `${count(rate.runs)} in ${duration(rate.perMs)}`].filter(Boolean).join(", ") || "none"}`,
     );

@@ -16,7 +16,7 @@ import { readTextFile } from "../../text/text-file.js";
 import { divertConsole, throwFailure } from "../follow-run.js";
 import { interruption } from "../interruption.js";
 import type { NewRunFlags } from "../new-run.js";
-import { budgetOption, collect, jsonOption, wholeNumber } from "../options.js";
+import { budgetOption, collect, jsonOption, timeLimit, wholeNumber } from "../options.js";
 import { note, print, printJson } from "../output.js";
 import { type StoreFlags, storeOption, withRuntime } from "../stored-runs.js";
 import { cost, count, duration, spending, tokens } from "../view/figures.js";
@@ -27,7 +27,7 @@ interface Flags extends StoreFlags, Pick<NewRunFlags, "budget">, Pick<PageOption
   schema?: string;
   maxChunks?: number;
   maxBytes?: number;
-  timeoutMs?: number;
+  timeout?: number;
   waitFor?: string;
   header?: Record<string, string>;
   allowPrivate?: string[];
@@ -45,7 +45,7 @@ export function define(command: Command): void {
     .option("--schema <file>", "a JSON Schema for the answer")
     .option("--max-chunks <n>", "the most chunks to give the model (default: 20)", wholeNumber(1))
     .option("--max-bytes <n>", "the most to read (default: 20000000)", wholeNumber(1))
-    .option("--timeout-ms <n>", "the longest wait for a page (default: 30000)", wholeNumber(1))
+    .option("--timeout <time>", "the longest wait for a page (default: 30s)", timeLimit)
     .addOption(new Option("--render <when>", "run the page's scripts in Chromium").choices(["auto", "always", "never"]))
     .option("--wait-for <selector>", "use Chromium, and wait for this element")
     .option("--header <line>", 'a header such as "Cookie: a=b"; may be repeated', header)
@@ -76,7 +76,7 @@ async function scrape(source: string, question: string | undefined, flags: Flags
 }
 
 async function scraperFor(source: string, question: string | undefined, flags: Flags): Promise<Scraper> {
-  const { maxChunks, maxBytes, render, proxy, robots, timeoutMs, waitFor, header: headers, allowPrivate = [] } = flags;
+  const { maxChunks, maxBytes, render, proxy, robots, timeout, waitFor, header: headers, allowPrivate = [] } = flags;
   const schema = flags.schema === undefined ? undefined : await readSchema(flags.schema);
   const model = question || schema ? (flags.model ?? DEFAULT_MODEL) : undefined;
   const shared = { model, schema, maxChunks, maxBytes };
@@ -85,7 +85,7 @@ async function scraperFor(source: string, question: string | undefined, flags: F
     throw new InputError("The source must be a URL such as https://example.com/page, or the path of a file or folder.");
   }
   const url = new URL(source);
-  const web = { render, proxy, robots, timeoutMs, headers, browser: { waitFor } };
+  const web = { render, proxy, robots, requestTimeoutMs: timeout, headers, browser: { waitFor } };
   return pageScraper({ ...shared, ...web, url: url.href, allowPrivate: [...(await meantHost(url)), ...allowPrivate] });
 }
 

@@ -13,8 +13,8 @@ interface Flags extends ServiceFlags {
   traceUrl?: string;
   studio: boolean;
   maxBodyBytes?: number;
-  maxRate?: number;
-  maxRuns?: number;
+  maxRequestsPerSecond?: number;
+  maxRunsInFlight?: number;
 }
 
 /** `tropism serve`. */
@@ -28,8 +28,8 @@ export function define(command: Command): void {
     .option("--trace-url <url>", "where the studio links a trace to, with {traceId} in it")
     .option("--no-studio", "serve the API alone")
     .option("--max-body-bytes <count>", "the largest request body (default: 1048576)", wholeNumber(1))
-    .option("--max-rate <count>", "the most requests a second (default: 1000)", wholeNumber(1))
-    .option("--max-runs <count>", "the most runs in flight (default: 2000)", wholeNumber(1));
+    .option("--max-requests-per-second <count>", "the most requests a second (default: 1000)", wholeNumber(1))
+    .option("--max-runs-in-flight <count>", "the most runs in flight (default: 2000)", wholeNumber(1));
   addServiceOptions(command).action(start);
 }
 
@@ -42,7 +42,11 @@ async function start(files: string[], flags: Flags): Promise<void> {
       token: process.env.TROPISM_TOKEN || undefined,
       allowedHosts: flags.allowHost,
       allowedOrigins: flags.allowOrigin,
-      limits: { bodyBytes: flags.maxBodyBytes, requestsPerSecond: flags.maxRate, runsInFlight: flags.maxRuns },
+      limits: {
+        bodyBytes: flags.maxBodyBytes,
+        requestsPerSecond: flags.maxRequestsPerSecond,
+        runsInFlight: flags.maxRunsInFlight,
+      },
     });
     const names = [...new Set(flows.map(({ name }) => name))].join(", ");
     note(oneLine(`Serving ${names || "the stored runs"} at ${url}`));

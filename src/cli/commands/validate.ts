@@ -24,7 +24,7 @@ async function validate(files: string[], flags: Flags): Promise<void> {
   divertConsole();
   const results = [];
   for (const file of files) results.push({ file, faults: await faultsIn(file, flags) });
-  if (flags.json) printJson(results);
+  if (flags.json) printJson({ files: results });
   else print(results.flatMap(({ file, faults }) => (faults.length ? faults.map(faultLine) : `${file}: ok`)));
   const count = results.reduce((sum, { faults }) => sum + faults.length, 0);
   if (count) throw new InputError(`found ${count} ${count === 1 ? "fault" : "faults"}.`);

@@ -36,8 +36,8 @@ function snapshots(name: string, flags: Flags) {
   return answer(
     name,
     flags,
-    (policy) => policy.listSnapshots(),
-    (all) => {
+    async (policy) => ({ snapshots: await policy.listSnapshots() }),
+    ({ snapshots: all }) => {
       const rows = all.map((each) => [each.name, moment(each.at)]);
       return all.length ? table([{ heading: "SNAPSHOT" }, { heading: "TAKEN" }], rows) : `${name} has no snapshots.`;
     },
@@ -75,7 +75,7 @@ async function teach(name: string, path: string, flags: Flags & { textColumn?: s
 
 async function seed(runtime: Runtime, name: string, { rows, options }: LabelledData) {
   const policy = runtime.policy(name);
-  const report = (await runtime.listPolicies()).includes(name) ? await policy.report() : undefined;
+  const report = (await runtime.listPolicies()).some((each) => each.name === name) ? await policy.report() : undefined;
   const examples = rows.map(({ text, label }) => ({ context: text, option: label }));
   const isNew = !report?.decisions;
   // Once the flow has run, its own options are the ones that count, and a label outside them is a mistake.

@@ -11,7 +11,7 @@ const TREND_WIDTH = 12;
 const bar = (eighths: number) => EIGHTHS.charAt(Math.min(8, Math.max(0, Math.round(eighths))));
 
 /** The mean reward of each period, as bars that rise from -1. A period with no reward is a gap. */
-export function rewardPlot(curve: readonly Period[], measure: "meanRating" | "meanScore"): string[] {
+export function rewardPlot(curve: readonly Period[], measure: "meanRatedReward" | "meanScoredReward"): string[] {
   const barWidth = Math.min(6, Math.floor(PLOT_WIDTH / curve.length));
   const width = Math.max(42, barWidth * curve.length);
   const rows = Array.from({ length: HEIGHT }, (_, fromTop) => {

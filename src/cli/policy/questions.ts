@@ -41,9 +41,9 @@ async function show(name: string | undefined, flags: Flags, { args, parent }: Co
   if (name !== undefined && name !== "list") return answer(name, flags, (policy) => policy.report(), reportLines);
   const url = storeUrl(flags);
   const reportAll = async (runtime: Runtime) =>
-    Promise.all((await runtime.listPolicies()).map((each) => runtime.policy(each).report()));
+    Promise.all((await runtime.listPolicies()).map((each) => runtime.policy(each.name).report()));
   const reports = url === DEFAULT_STORE && !storeExists(url) ? [] : await withStoredRuns({ store: url }, reportAll);
-  if (flags.json) return printJson(reports);
+  if (flags.json) return printJson({ policies: reports });
   if (!reports.length) return note("No policies yet. One appears when a flow that has a choice has run.");
   print(listLines(reports));
 }

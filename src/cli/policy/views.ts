@@ -32,8 +32,8 @@ function settingsText({ frozen, pin, holdout, maxExploration }: PolicySettings):
 export function listLines(reports: readonly PolicyReport[]): string[] {
   return table(
     [text("POLICY"), ...["DECISIONS", "RATED", "MEAN RATING", "LIFT"].map(figures), text("STATE")],
-    reports.map(({ name, decisions, rated, meanRating, lift: { estimate }, settings }) => [
-      ...[name, count(decisions), count(rated), signed(meanRating)],
+    reports.map(({ name, decisions, rated, meanRatedReward, lift: { estimate }, settings }) => [
+      ...[name, count(decisions), count(rated), signed(meanRatedReward)],
       estimate ? range(estimate) : "",
       settingsText(settings),
     ]),
@@ -42,19 +42,22 @@ export function listLines(reports: readonly PolicyReport[]): string[] {
 
 /** One policy's report, with its plot. */
 export function reportLines(report: PolicyReport): string[] {
-  const { name, settings, runs, decisions, rated, scored, meanRating, meanScore, curve, options, skipped } = report;
+  const { name, settings, runs, decisions, rated, scored, meanRatedReward, meanScoredReward, curve, options, skipped } =
+    report;
   const fact = (label: string, value: string) => paragraph(value, label.padEnd(11));
   const lines = [
     ...fact("Policy", name),
     ...fact("State", settingsText(settings)),
     ...fact("Decisions", `${count(decisions)} in ${count(runs, "run")}`),
-    ...fact("Rated", rated ? `${count(rated)}, with a mean reward of ${signed(meanRating)}` : "none"),
-    ...(scored ? fact("Scored", `${count(scored)} automatically, with a mean reward of ${signed(meanScore)}`) : []),
+    ...fact("Rated", rated ? `${count(rated)}, with a mean reward of ${signed(meanRatedReward)}` : "none"),
+    ...(scored
+      ? fact("Scored", `${count(scored)} automatically, with a mean reward of ${signed(meanScoredReward)}`)
+      : []),
     ...fact("Lift", liftText(report.lift)),
     ...(skipped ? fact("Damaged", `${count(skipped)} of its log's entries. A rebuild recovers their runs.`) : []),
   ];
   if (rated || scored) {
-    const plot = rewardPlot(curve, rated ? "meanRating" : "meanScore");
+    const plot = rewardPlot(curve, rated ? "meanRatedReward" : "meanScoredReward");
     lines.push("", `Mean reward from ${rated ? "ratings" : "automatic scores"}, oldest runs first`, ...plot);
   }
   if (!options.length) return lines;
@@ -64,7 +67,7 @@ export function reportLines(report: PolicyReport): string[] {
       `${clip(each.option, 22)}${each.description === undefined ? " (gone)" : ""}`,
       percent(each.share),
       shareTrend(curve, each.option),
-      ...[each.rated ? count(each.rated) : "", signed(each.meanRating), signed(each.meanScore)],
+      ...[each.rated ? count(each.rated) : "", signed(each.meanRatedReward), signed(each.meanScoredReward)],
     ]);
   const columns = [text("OPTION"), figures("SHARE"), text("OVER TIME"), ...["RATED", "RATING", "SCORE"].map(figures)];
   return [...lines, "", ...table(columns, rows), ...more(options.length - OPTIONS_SHOWN)];

@@ -69,9 +69,9 @@ export function losingOptions({ name: policy, options, curve, decisions }: Polic
   const recent = curve.slice(curve.length >> 1);
   const total = recent.reduce((sum, period) => sum + period.decisions, 0);
   return offered.flatMap(
-    ({ option, rated, meanRating = 0, scored, meanScore = 0, decisions: chosen }): Suggestion[] => {
+    ({ option, rated, meanRatedReward = 0, scored, meanScoredReward = 0, decisions: chosen }): Suggestion[] => {
       const lately = recent.reduce((sum, period) => sum + (period.shares[option] ?? 0) * period.decisions, 0) / total;
-      const [rewards, mean] = rated ? [rated, meanRating] : [scored, meanScore];
+      const [rewards, mean] = rated ? [rated, meanRatedReward] : [scored, meanScoredReward];
       // An option that is seldom needed but right when it is picked has earned its place.
       const isRare = lately < 0.1 / offered.length && mean <= 0;
       if (!isRare && (rewards < FEWEST_REWARDS || mean > -0.8)) return [];

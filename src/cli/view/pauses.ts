@@ -3,7 +3,7 @@ import type { Pause } from "../../engine/result.js";
 import { toJson } from "../../text/json.js";
 import { moment } from "./figures.js";
 import { oneLine } from "./printable.js";
-import { shellWord } from "./shell.js";
+import { programWords, shellWord } from "./shell.js";
 import { valueText } from "./state.js";
 
 /** What the user had to name for this command, and so must name again for the next. */
@@ -16,7 +16,7 @@ export interface Whereabouts {
 export function pauseLines(runId: string, pauses: readonly Pause[], { file, store }: Whereabouts): string[] {
   // A server's URL can hold a password.
   const storeWords = store === undefined ? [] : ["--store", /^(?:redis|postgres).*[@?]/i.test(store) ? "URL" : store];
-  const resume = ["tropism", "resume", runId, ...(file === undefined ? [] : [file]), ...storeWords];
+  const resume = [...programWords(), "resume", runId, ...(file === undefined ? [] : [file]), ...storeWords];
   const command = (...words: string[]) => `  ${[...resume, ...words].map(shellWord).join(" ")}`;
   const several = pauses.filter(({ kind }) => kind === "question").length > 1;
 

@@ -1,8 +1,8 @@
+import type { ErrorInfo } from "../../errors/base.js";
 import type { DecisionContext, Objective } from "../../flow/decision.js";
 import type { Fields } from "../../flow/flow.js";
 import type { Arm } from "../../learning/policy/trial.js";
 import type { Rating } from "../../learning/reward.js";
-import type { ErrorInfo } from "../../telemetry/redact.js";
 import type { Usage } from "../../telemetry/usage.js";
 import type { Delta } from "../state/delta.js";
 

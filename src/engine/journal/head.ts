@@ -1,8 +1,8 @@
+import type { ErrorInfo } from "../../errors/base.js";
 import { MESSAGE_NAMES } from "../../flow/fields.js";
 import type { Rating } from "../../learning/reward.js";
 import { seal, unseal } from "../../store/records.js";
 import type { LogInfo, LogWrite } from "../../store/store.js";
-import type { ErrorInfo } from "../../telemetry/redact.js";
 import type { Usage } from "../../telemetry/usage.js";
 import type { Lease } from "../lease.js";
 import type { RunStatus } from "./entries.js";

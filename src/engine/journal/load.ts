@@ -38,6 +38,7 @@ export async function loadRun(store: Store, runId: string): Promise<StoredRun> {
 
 /** The error for a run id that the store does not have. */
 export function noSuchRun(runId: string): NotFoundError {
+  if (typeof runId !== "string") return new NotFoundError("A run is named by its id, as in run.runId.");
   return new NotFoundError(
     `No run has the id "${runId}". Check the id, and that this is the store that the run was made in.`,
   );

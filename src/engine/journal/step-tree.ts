@@ -1,4 +1,4 @@
-import type { ErrorInfo } from "../../telemetry/redact.js";
+import type { ErrorInfo } from "../../errors/base.js";
 import { addUsage, NO_USAGE, type Usage } from "../../telemetry/usage.js";
 import type { StepEntry, StepKind, StepStatus } from "./entries.js";
 import type { RunRecord } from "./record.js";
@@ -14,10 +14,8 @@ export interface Step {
   startedAt: number;
   /** Time at work, over all attempts and resumes. */
   durationMs: number;
-  /** The errors of the attempts that were followed by another. */
-  retried: ErrorInfo[];
-  /** When each of those failed. */
-  retriedAt: number[];
+  /** The errors of the attempts that were followed by another, and when each failed. */
+  retried: (ErrorInfo & { at: number })[];
   error?: ErrorInfo;
   /** What took over when the step failed. */
   rescue?: "fallback" | "onError";
@@ -44,7 +42,6 @@ export function stepTree(record: RunRecord): Step[] {
       startedAt,
       durationMs: 0,
       retried: [],
-      retriedAt: [],
       usage: NO_USAGE,
       steps: [],
     };
@@ -68,14 +65,11 @@ export function stepTree(record: RunRecord): Step[] {
 
 function absorb(step: Step, { kind, name, status, at, ms, error, rescue, retried, retriedMs }: StepEntry): void {
   if (step.error) {
-    step.retried.push(step.error);
-    step.retriedAt.push(step.startedAt + step.durationMs);
+    step.retried.push({ ...step.error, at: step.startedAt + step.durationMs });
     delete step.error;
   }
-  for (const [i, failure] of retried?.entries() ?? []) {
-    step.retried.push(failure);
-    step.retriedAt.push(at + (retriedMs?.[i] ?? 0));
-  }
+  for (const [i, failure] of retried?.entries() ?? [])
+    step.retried.push({ ...failure, at: at + (retriedMs?.[i] ?? 0) });
   step.startedAt = Math.min(step.startedAt, at);
   step.durationMs += ms;
   step.kind = kind;

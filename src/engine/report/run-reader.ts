@@ -1,4 +1,4 @@
-import type { ErrorInfo } from "../../telemetry/redact.js";
+import type { ErrorInfo } from "../../errors/base.js";
 import { addUsage, NO_USAGE } from "../../telemetry/usage.js";
 import type { EndEntry, Entry, StepEntry } from "../journal/entries.js";
 import { ancestorIds, nameIn, parentId } from "../journal/step-ids.js";

@@ -30,7 +30,10 @@ const mapSchema = guardSchema.omit({ breaker: true }).extend({
 const subflowSchema = z.strictObject({ spread: z.boolean().optional() });
 const pauseSchema = z.strictObject({
   schema: z.instanceof(z.ZodType, { error: "expected a zod schema" }).optional(),
-  deadline: z.union([z.date(), z.number().min(0).max(1e14)], "expected a date, or milliseconds from now").optional(),
+  deadlineMs: z
+    .number()
+    .max(1e12, "expected a length of time. For a date, give date.getTime() - Date.now()")
+    .optional(),
 });
 // The learner checks the context and the options.
 const choiceSchema = z.strictObject({

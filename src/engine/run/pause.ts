@@ -17,13 +17,13 @@ export async function ask<Answer>(
   run: ActiveRun,
   id: string,
   question: unknown,
-  { schema, deadline }: PauseOptions<Answer>,
+  { schema, deadlineMs }: PauseOptions<Answer>,
 ): Promise<Answer> {
   const { wakeAt } = await open(run, id, () => ({
     kind: "question",
     question: copy(question),
     schema: schema && JSON.stringify(z.toJSONSchema(schema, { io: "input", unrepresentable: "any" })),
-    wakeAt: typeof deadline === "number" ? Date.now() + deadline : deadline?.getTime(),
+    wakeAt: deadlineMs === undefined ? undefined : Date.now() + Math.max(0, deadlineMs),
   }));
   if (!run.record.answers.has(id)) {
     if (run.offers?.has(id)) {

@@ -31,7 +31,7 @@ const explainSchema = z.strictObject({
 const snapshotSchema = z.object({ name: nameSchema });
 
 /** The names of a store's policies, in alphabetical order. */
-export async function listPolicies(store: Store): Promise<string[]> {
+export async function policyNames(store: Store): Promise<string[]> {
   const names: string[] = [];
   for await (const { id } of eachLog(store, POLICY)) names.push(id);
   return names.sort();
@@ -40,7 +40,7 @@ export async function listPolicies(store: Store): Promise<string[]> {
 /** Throws `NotFoundError` unless the store has this policy. */
 export async function checkExists(store: Store, name: string): Promise<void> {
   if (await store.read(POLICY, name)) return;
-  const names = await listPolicies(store);
+  const names = await policyNames(store);
   const otherwise = names.length ? ` There are: ${names.slice(0, 12).join(", ")}.` : " One appears with its first run.";
   throw new NotFoundError(`No policy is named "${name}".${didYouMean(name, names) || otherwise}`);
 }

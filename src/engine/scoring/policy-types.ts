@@ -2,11 +2,11 @@ import type { DecisionContext, Objective, Options } from "../../flow/decision.js
 import type { Evaluation } from "../../learning/evaluation/estimators.js";
 import type { Rule } from "../../learning/evaluation/evaluate.js";
 import type { Explanation } from "../../learning/learner/types.js";
-import type { Example } from "../../learning/policy/examples.js";
+import type { LabelledExample } from "../../learning/policy/examples.js";
 import type { PolicyReport } from "../../learning/policy/report.js";
 import type { PolicySettings } from "../../learning/policy/settings.js";
 import type { PolicySnapshot } from "../../learning/policy/snapshots.js";
-import type { Unrated } from "./review.js";
+import type { UnratedDecision } from "./review.js";
 
 /**
  * A way of choosing to evaluate: always one option, a snapshot's knowledge, the descriptions alone, or a function that
@@ -26,14 +26,17 @@ export interface Policy {
     settings?: { options?: Options; only?: readonly string[]; k?: number; objective?: Objective },
   ): Promise<Explanation>;
   /** Up to 200 of the latest decisions in unrated runs, with first those whose rating would teach most. */
-  listUnrated(): Promise<Unrated[]>;
+  listUnrated(): Promise<UnratedDecision[]>;
   /** Changes the settings that are given, and resolves them all. It works before the first run. */
   configure(settings: Partial<PolicySettings>): Promise<PolicySettings>;
   /**
    * Seeds the policy, and resolves how many examples were new, so it is safe at every start-up. Pass the choice's
    * `options` to have the names checked. Without them, `unknown` lists the names that the policy has not seen on offer.
    */
-  teach(examples: readonly Example[], settings?: { options?: Options }): Promise<{ added: number; unknown: string[] }>;
+  teach(
+    examples: readonly LabelledExample[],
+    settings?: { options?: Options },
+  ): Promise<{ added: number; unknown: string[] }>;
   /** Keeps the knowledge that is being served under a name, in place of any that had it. */
   snapshot(name: string): Promise<PolicySnapshot>;
   /** Newest first. */

@@ -7,7 +7,7 @@ import { findRun } from "../journal/load.js";
 import type { Services } from "../services.js";
 
 /** A decision that nobody has rated. */
-export interface Unrated {
+export interface UnratedDecision {
   runId: string;
   /** The decision's id, which `feedback` takes as its `step`. */
   step: string;
@@ -24,12 +24,15 @@ const MOST_LISTED = 5000;
 const RIVALS = 3;
 
 /** A policy's latest unrated decisions, with first those whose rating it can predict least. */
-export async function unratedDecisions({ store, policies, closed }: Services, name: string): Promise<Unrated[]> {
+export async function unratedDecisions(
+  { store, policies, closed }: Services,
+  name: string,
+): Promise<UnratedDecision[]> {
   const policy = policies.get(name);
   await policy.settle();
   const rest = timeSlices();
   // A rating of one teaches as much as a rating of its twin.
-  const byQuestion = new Map<string, Unrated>();
+  const byQuestion = new Map<string, UnratedDecision>();
   let [listed, weighed] = [0, 0];
   for await (const log of eachLog(store, RUN, { label: labels.policy(name) })) {
     closed.throwIfAborted();

@@ -199,7 +199,7 @@ export class Scoring {
       return { record, entry, changes };
     });
     if (entry?.reward !== undefined) {
-      metrics.rewarded(record.start.flow, entry.type === "score" ? "automatic" : "rating", entry.reward);
+      metrics.rewarded(record.start.flow, entry.type === "score" ? "scores" : "ratings", entry.reward);
     }
     await Promise.all(
       changes.map(({ policy, teaching }) => policies.get(policy)[teaching.since === undefined ? "sync" : "settle"]()),
@@ -212,7 +212,7 @@ function scoredRun(record: RunRecord): ScoredRun {
   const { runId, start, end, input, state, entries, rating } = record;
   const lastTries = new Map(entries.flatMap((entry) => (entry.type === "step" ? [[entry.id, entry]] : [])));
   const failures = [...lastTries.values()].flatMap(({ kind, name, error }) =>
-    error ? { kind, name, message: error.message } : [],
+    error ? { kind, name, message: error.message, ...(error.code && { code: error.code }) } : [],
   );
   return {
     runId,

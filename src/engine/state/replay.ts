@@ -31,7 +31,7 @@ export class Replay {
     const view = this.#edited(this.progress.write(seen.view, { id, node, update, edit: undefined }), node, id, "after");
     const handler = node.definition?.options.onError;
     if (rescue !== "onError" || !error || !handler) return { token: { view }, update };
-    const token = { view, error: { node: node.name, name: error.name, message: error.message } };
+    const token = { view, error: { ...error, node: node.name } };
     return { token, update, targets: [handler] };
   }
 

@@ -1,11 +1,12 @@
 import type { Attributes } from "@opentelemetry/api";
 import { context, INVALID_SPAN_CONTEXT, type Span, type Context as TraceContext, trace } from "@opentelemetry/api";
 import type { Logger } from "pino";
+import type { ErrorInfo } from "../../errors/base.js";
 import type { BreakerState } from "../../resilience/breaker.js";
 import { recordModelCall } from "../../telemetry/genai-metrics.js";
 import type { StepMeter } from "../../telemetry/metrics/steps.js";
 import { withoutQuotes } from "../../telemetry/quotes.js";
-import { type ErrorInfo, errorInfo, redact } from "../../telemetry/redact.js";
+import { errorInfo, redact } from "../../telemetry/redact.js";
 import { exceptionAttributes, failSpan, startSpan } from "../../telemetry/spans.js";
 import type { Usage } from "../../telemetry/usage.js";
 import type { StepEntry } from "../journal/entries.js";

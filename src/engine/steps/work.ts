@@ -1,6 +1,6 @@
 import type { Attributes, Span, SpanKind } from "@opentelemetry/api";
+import type { ErrorInfo } from "../../errors/base.js";
 import type { GuardOptions } from "../../flow/guard-options.js";
-import type { ErrorInfo } from "../../telemetry/redact.js";
 import type { Usage } from "../../telemetry/usage.js";
 import type { Bill } from "../budget/purse.js";
 import type { StepKind } from "../journal/entries.js";

@@ -90,7 +90,8 @@ async function readFlow(
   const description = (await part("description"))?.text;
   const builder = flow({
     name: (await part("name")) ?? "flow",
-    state: description ? state.describe(description) : state,
+    description,
+    state,
     reducers,
     perRun,
     version: await part("version"),

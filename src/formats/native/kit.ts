@@ -4,7 +4,7 @@ import { messageOf } from "../../errors/base.js";
 import { didYouMean } from "../../errors/suggest.js";
 import type { Fields } from "../../flow/flow.js";
 import { isMapping } from "../../nodes/either.js";
-import type { SettingsKit } from "../../nodes/node-type.js";
+import type { RequestKit, SettingsKit } from "../../nodes/node-type.js";
 import { noSuch } from "../../nodes/plain-words.js";
 import { Member } from "../../nodes/types/member.js";
 import type { LoadedFlow } from "../format.js";
@@ -32,7 +32,7 @@ export interface Reading {
 }
 
 /** What a node's settings are read with. */
-export interface Kit extends SettingsKit {
+export interface Kit extends RequestKit {
   target: z.ZodType<string>;
   stateKey: z.ZodType<string>;
   /** An entry of `agents`, or a plugin's agent. */

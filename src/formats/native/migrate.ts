@@ -6,7 +6,7 @@ import { oneOrMore } from "./shapes.js";
 export function migrateSchema(node: z.ZodType<string>, key: z.ZodType<string>) {
   const entry = z.strictObject({
     from: oneOrMore(z.int()).describe("The versions whose stored runs may carry on under this one."),
-    nodes: z.record(z.string(), node).optional().describe("New names by old name."),
+    renamed: z.record(z.string(), node).optional().describe("New node names by old name."),
     state: z.record(z.string(), key.nullable()).optional().describe("New keys by old key, or null to drop one."),
   });
   return z.array(entry).transform((entries) => ({ version }: { version: number }): Migration | undefined => {
@@ -19,6 +19,6 @@ export function migrateSchema(node: z.ZodType<string>, key: z.ZodType<string>) {
           keys.get(old) === null ? [] : [[keys.get(old) ?? old, value]],
         ),
       );
-    return { renamed: found.nodes, state };
+    return { renamed: found.renamed, state };
   });
 }

@@ -38,7 +38,10 @@ const dimension = either(
 const kind = (create: PatternKind["create"], description: string, own: PatternKind["shape"]): PatternKind => ({
   create,
   description,
-  shape: (kit) => ({ ...own(kit), maxRounds: count, maxCostUsd: z.number().positive().optional() }),
+  shape(kit) {
+    const shape = own(kit);
+    return { ...shape, ...(shape.rounds ? {} : { maxRounds: count }), maxCostUsd: z.number().positive().optional() };
+  },
 });
 
 /** Every pattern, under the name of its function. */

@@ -22,6 +22,8 @@ const REASONS: Record<keyof MeritParts, string> = {
 };
 const QUALITIES = ["described", "rated", "automatic", "novelty"] as const;
 
+type Weighed = ExplainedOption & { parts: MeritParts };
+
 const qualityOf = ({ described, rated, automatic, novelty }: MeritParts) => described + rated + automatic + novelty;
 
 /** Lays out how the options stand. The words for and against the leaders are found only if `context` is given. */
@@ -38,7 +40,7 @@ export function explain(
   const order = bestFirst(merits);
   const leaders = order.slice(0, Math.max(LEADING_OPTIONS, terms.k));
   const words = context === undefined ? [] : wordsFor(leaders, parts, knowledge, question, context);
-  const options: ExplainedOption[] = order.map((at) => ({
+  const options: Weighed[] = order.map((at) => ({
     option: question.offer.names[terms.positions[at] as number] as string,
     probability: chances[at] as number,
     expectedReward: rewards[at] as number,
@@ -51,8 +53,8 @@ export function explain(
   return { options, reason: reasonFor(options, best - next < TIE) };
 }
 
-function reasonFor(options: readonly ExplainedOption[], tied: boolean): string {
-  const [first, second] = options as [ExplainedOption, ExplainedOption?];
+function reasonFor(options: readonly Weighed[], tied: boolean): string {
+  const [first, second] = options as [Weighed, Weighed?];
   if (second === undefined) return `"${first.option}" is the only option allowed.`;
   if (tied) return `Nothing yet sets "${first.option}" apart from "${second.option}".`;
   // Cost decided only if it overturned the order of quality.

@@ -12,7 +12,7 @@ import { standingOf } from "./standing.js";
 import type { Learner } from "./types.js";
 
 /** What `createLearner` takes. */
-export interface LearnerSettings {
+export interface LearnerOptions {
   /** Each object is read once. To change the options, pass a new one to `setOptions`. */
   options: Options;
   /** Makes the choices repeatable. It has no effect on what is learnt from a lesson. */
@@ -25,7 +25,7 @@ export interface LearnerSettings {
  * Creates a contextual bandit over text. It starts by matching the context to the options' names and descriptions, and
  * learns from rewards which option suits which context. The same lessons in the same order give the same knowledge.
  */
-export function createLearner(settings: LearnerSettings): Learner {
+export function createLearner(settings: LearnerOptions): Learner {
   checkSettings(settings);
   const random = settings.seed === undefined ? Math.random : seededRandom(settings.seed);
   const read = createContextReader();

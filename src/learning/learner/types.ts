@@ -22,7 +22,7 @@ export interface ExplainSettings extends ChoiceSettings {
 }
 
 /** What speaks for an option. Compare a part between options: only `cost` is always in reward units. */
-export interface MeritParts {
+export type MeritParts = {
   /** How well its name and description match the context. */
   described: number;
   rated: number;
@@ -31,7 +31,7 @@ export interface MeritParts {
   novelty: number;
   /** Its penalty, negated. */
   cost: number;
-}
+};
 
 /** How one option stands for a context. */
 export interface ExplainedOption {
@@ -40,7 +40,8 @@ export interface ExplainedOption {
   probability: number;
   /** From -1 to 1, before any penalty. */
   expectedReward: number;
-  parts: MeritParts;
+  /** What speaks for it, by name, to compare between options. A later release may have other parts. */
+  parts: Readonly<Record<string, number>>;
   /** For the leading few: the words, and named features as `name=value`, that mattered, the strongest first. */
   words?: { for: string[]; against: string[] };
 }

@@ -15,7 +15,7 @@ const EXAMPLES = "examples";
 const LONGEST_TEXT = 4000;
 
 /** A request, and the option that is right for it. */
-export interface Example {
+export interface LabelledExample {
   context: DecisionContext;
   option: string;
 }
@@ -34,7 +34,7 @@ export function gistOf(context: DecisionContext): DecisionContext {
 }
 
 /** Throws an `InputError` that names each example that cannot be learnt, or whose option is not among `options`. */
-export function checkExamples(examples: readonly Example[], options: Options | undefined): void {
+export function checkExamples(examples: readonly LabelledExample[], options: Options | undefined): void {
   const { error } = examplesSchema.safeParse(examples);
   const faults = error ? issueLines(error, ["examples"]) : [];
   for (const [at, { context, option }] of error ? [] : examples.entries()) {
@@ -62,7 +62,11 @@ export async function readExamples({ store, name }: Source) {
 }
 
 /** Logs the examples that the policy does not have yet, and resolves how many. A context has one right option. */
-export async function addExamples(source: Source, examples: readonly Example[], offered: Options): Promise<number> {
+export async function addExamples(
+  source: Source,
+  examples: readonly LabelledExample[],
+  offered: Options,
+): Promise<number> {
   const { store, name, sets } = source;
   const { id: options } = await sets.save(offered);
   const given = new Map<string, ExampleTeaching>();

@@ -9,10 +9,10 @@ export interface Figures {
   decisions: number;
   /** Decisions that a person rated or corrected. */
   rated: number;
-  meanRating?: number;
+  meanRatedReward?: number;
   /** Decisions that have only an automatic score. */
   scored: number;
-  meanScore?: number;
+  meanScoredReward?: number;
 }
 
 /** What a policy has done, and how well. */
@@ -74,5 +74,11 @@ export function liftIn(head: PolicyHead, { periods, arms }: Ledger): Lift {
 
 function figuresOf({ decisions, ratings, scores }: Tally): Figures {
   const mean = ([count, total]: Sum) => (count > 0 ? total / count : undefined);
-  return { decisions, rated: ratings[0], meanRating: mean(ratings), scored: scores[0], meanScore: mean(scores) };
+  return {
+    decisions,
+    rated: ratings[0],
+    meanRatedReward: mean(ratings),
+    scored: scores[0],
+    meanScoredReward: mean(scores),
+  };
 }

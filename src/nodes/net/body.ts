@@ -6,7 +6,7 @@ import { FetchError, shownUrl } from "./errors.js";
 /** Reads and decompresses a response. `maxBytes` holds for what is sent and again for what it unpacks to. */
 export async function readBody(response: IncomingMessage, url: URL, maxBytes: number): Promise<Buffer> {
   const tooLarge = () =>
-    new FetchError("TOO_LARGE", `${shownUrl(url)} is larger than ${maxBytes} bytes. Raise maxBytes to read it.`);
+    new FetchError("FETCH_TOO_LARGE", `${shownUrl(url)} is larger than ${maxBytes} bytes. Raise maxBytes to read it.`);
   const pieces: Buffer[] = [];
   let size = 0;
   for await (const piece of response as AsyncIterable<Buffer>) {

@@ -1,6 +1,12 @@
 import { TropismError } from "../../errors/base.js";
 
-type FetchCode = "URL_REFUSED" | "HTTP_STATUS" | "UNREACHABLE" | "TOO_LARGE" | "TOO_MANY_REDIRECTS" | "DISALLOWED";
+type FetchCode =
+  | "FETCH_URL_REFUSED"
+  | "FETCH_HTTP_STATUS"
+  | "FETCH_UNREACHABLE"
+  | "FETCH_TOO_LARGE"
+  | "FETCH_TOO_MANY_REDIRECTS"
+  | "FETCH_DISALLOWED";
 
 interface Details extends ErrorOptions {
   status?: number;
@@ -30,5 +36,8 @@ export function shownUrl(url: URL | string): string {
 /** The error for a response whose status is 400 or more. */
 export function statusError(url: URL | string, status: number, headers: Readonly<Record<string, string>>): FetchError {
   const advice = status === 404 ? " Check the URL." : status === 401 ? " Send credentials in `headers`." : "";
-  return new FetchError("HTTP_STATUS", `${shownUrl(url)} answered with HTTP ${status}.${advice}`, { status, headers });
+  return new FetchError("FETCH_HTTP_STATUS", `${shownUrl(url)} answered with HTTP ${status}.${advice}`, {
+    status,
+    headers,
+  });
 }

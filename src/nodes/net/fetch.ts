@@ -19,11 +19,11 @@ export interface FetchOptions extends AddressOptions {
   /** Default: 5. */
   maxRedirects?: number | undefined;
   /** For each request, from looking up its host to its last byte. Default: 30,000. */
-  timeoutMs?: number | undefined;
+  requestTimeoutMs?: number | undefined;
 }
 
 /** The limits that apply where the options name none. */
-export const FETCH_LIMITS = { maxBytes: 20_000_000, maxRedirects: 5, timeoutMs: 30_000 } as const;
+export const FETCH_LIMITS = { maxBytes: 20_000_000, maxRedirects: 5, requestTimeoutMs: 30_000 } as const;
 
 /** Checks `FetchOptions`. Other options extend it. */
 export const fetchSchema = addressSchema.extend({
@@ -31,7 +31,7 @@ export const fetchSchema = addressSchema.extend({
   proxy: z.url({ protocol: /^https?$/, error: "expected a URL such as http://user:password@proxy:8080" }).optional(),
   maxBytes: z.int().min(1).max(2e9).optional(),
   maxRedirects: z.int().min(0).optional(),
-  timeoutMs: z.number().positive().max(2e9).optional(),
+  requestTimeoutMs: z.number().positive().max(2e9).optional(),
 });
 
 /** One call of `fetchUrl`. */
@@ -89,19 +89,19 @@ export function isHarmless(header: string): boolean {
 /** The error for a URL that has redirected more often than it may. */
 export function tooManyRedirects(url: string | URL, most: number): FetchError {
   return new FetchError(
-    "TOO_MANY_REDIRECTS",
+    "FETCH_TOO_MANY_REDIRECTS",
     `${shownUrl(url)} redirects more than ${most} times. Raise maxRedirects, unless it is a loop.`,
   );
 }
 
 /** One guarded request, whose redirect is for the caller to follow. */
 export function fetchOnce(hop: Hop, request: FetchRequest): Promise<Fetched> {
-  const { timeoutMs = FETCH_LIMITS.timeoutMs, maxBytes = FETCH_LIMITS.maxBytes, proxy } = request;
+  const { requestTimeoutMs = FETCH_LIMITS.requestTimeoutMs, maxBytes = FETCH_LIMITS.maxBytes, proxy } = request;
   const { url } = hop;
   return withEither([request.signal], async (signal, abort) => {
     signal.throwIfAborted();
-    const late = `${shownUrl(url)} took longer than ${timeoutMs} ms. Raise timeoutMs if it needs more.`;
-    const timer = setTimeout(() => abort(new TimeoutError(late)), timeoutMs);
+    const late = `${shownUrl(url)} took longer than ${requestTimeoutMs} ms. Raise requestTimeoutMs if it needs more.`;
+    const timer = setTimeout(() => abort(new TimeoutError(late)), requestTimeoutMs);
     // A lookup cannot be cancelled, so it is raced.
     const aborted = new Promise<never>((_, reject) => signal.addEventListener("abort", reject));
     let response: IncomingMessage | undefined;
@@ -129,7 +129,7 @@ function unreachable(url: URL, error: unknown): TropismError {
   if (error instanceof TropismError) return error;
   // With several addresses to try, Node throws an AggregateError that has a code and no message.
   const reason = messageOf(error) || (error as NodeJS.ErrnoException).code;
-  return new FetchError("UNREACHABLE", `${shownUrl(url)} could not be fetched: ${reason}.`, { cause: error });
+  return new FetchError("FETCH_UNREACHABLE", `${shownUrl(url)} could not be fetched: ${reason}.`, { cause: error });
 }
 
 /** Whether a response sends its client elsewhere. */
@@ -145,7 +145,7 @@ function redirected(hop: Hop, { status, headers }: Fetched): Hop {
   const sameOrigin = url.origin === hop.url.origin;
   if (body !== undefined && !sameOrigin) {
     throw new FetchError(
-      "URL_REFUSED",
+      "FETCH_URL_REFUSED",
       `${shownUrl(hop.url)} redirects to ${url.origin}, and a body is not sent on to another origin. Use the new URL.`,
     );
   }

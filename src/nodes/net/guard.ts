@@ -38,11 +38,17 @@ export function isPublicAddress(text: string): boolean {
 /** Parses an http or https URL, and refuses any other. */
 export function webUrl(text: string | URL, base?: URL): URL {
   if (!URL.canParse(String(text), base?.href)) {
-    throw new FetchError("URL_REFUSED", "The URL is not valid. Write it in full, as in https://example.com/page.");
+    throw new FetchError(
+      "FETCH_URL_REFUSED",
+      "The URL is not valid. Write it in full, as in https://example.com/page.",
+    );
   }
   const url = new URL(text, base);
   if (url.protocol === "http:" || url.protocol === "https:") return url;
-  throw new FetchError("URL_REFUSED", `A ${url.protocol} URL cannot be fetched. Use one that starts with https://.`);
+  throw new FetchError(
+    "FETCH_URL_REFUSED",
+    `A ${url.protocol} URL cannot be fetched. Use one that starts with https://.`,
+  );
 }
 
 /** Resolves the URL's host, and gives its addresses if all of them may be reached. Connect to these and no others. */
@@ -57,7 +63,7 @@ export async function checkedAddresses(url: URL, { allowPrivate, resolve }: Addr
   if (addresses.every(allowed)) return addresses;
   // The address is left out, because whoever chose the URL may get to read this.
   throw new FetchError(
-    "URL_REFUSED",
+    "FETCH_URL_REFUSED",
     `${url.host} is not a public address. If it may be reached, add "${url.host}" to allowPrivate.`,
   );
 }

@@ -22,11 +22,11 @@ export interface SearchOptions {
   baseURL?: string | undefined;
   apiKey?: string | undefined;
   proxy?: string | undefined;
-  timeoutMs?: number | undefined;
+  requestTimeoutMs?: number | undefined;
 }
 
 const baseURL = z.url({ protocol: /^https?$/, error: "expected an http or https URL" });
-const reach = fetchSchema.pick({ proxy: true, timeoutMs: true });
+const reach = fetchSchema.pick({ proxy: true, requestTimeoutMs: true });
 const keyed = (url: string) => reach.extend({ baseURL: baseURL.default(url), apiKey: z.string().min(1).optional() });
 const text = z.string().catch("");
 
@@ -86,7 +86,7 @@ async function ask<Reply>(url: URL, request: FetchRequest, shape: z.ZodType<Repl
   const { body } = await fetchUrl(url, { ...request, allowPrivate }).catch((error) => {
     if (error?.status !== 401 && error?.status !== 403) throw error;
     const message = `${shownUrl(url)} refused the search with HTTP ${error.status}. ${ifRefused}`;
-    throw new FetchError("HTTP_STATUS", message, { status: error.status });
+    throw new FetchError("FETCH_HTTP_STATUS", message, { status: error.status });
   });
   try {
     return shape.parse(JSON.parse(body.toString()));

@@ -76,7 +76,7 @@ export const pause = nodeType({
   create:
     ({ question, answer, deadlineMs }) =>
     (scope, ctx) =>
-      ctx.pause(question(scope), { schema: answer, deadline: deadlineMs }),
+      ctx.pause(question(scope), { schema: answer, deadlineMs }),
 });
 
 /** `type: sleep`. */

@@ -12,7 +12,7 @@ export interface Finding {
 }
 
 /** The names under `/health/` that are taken. */
-export const RESERVED_CHECKS = ["live", "ready", "runtime", "store", "breakers"];
+export const RESERVED_CHECKS = ["live", "ready", "runtime", "store", "queue", "breakers"];
 
 interface Settings {
   checks: Readonly<Record<string, HealthCheck>>;

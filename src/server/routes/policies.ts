@@ -32,7 +32,9 @@ export const policyRoutes = [
     method: "GET",
     path: "/api/policies",
     summary: "List the policies. In a path, write the slash of a name as %2F",
-    responses: { 200: { description: "Their names", json: z.object({ policies: z.array(z.string()) }) } },
+    responses: {
+      200: { description: "Their names", json: z.object({ policies: z.array(z.object({ name: z.string() })) }) },
+    },
     handle: async ({ runtime }) => ({ policies: await runtime.listPolicies() }),
   }),
   route({
@@ -89,7 +91,7 @@ export const policyRoutes = [
   route({
     name: "rollBackPolicy",
     method: "POST",
-    path: "/api/policies/{policy}/roll-back",
+    path: "/api/policies/{policy}/rollback",
     summary: "Return to a snapshot's knowledge",
     body: z.strictObject({ snapshot: nameSchema }),
     responses: { 204: { description: "It is rolled back" } },

@@ -22,7 +22,7 @@ export function Controls({ report: { name, settings }, onChange }: Props) {
   const change = (changes: Partial<PolicySettings>) => act(() => configure(name, changes).then(onChange));
   const rollBack = (snapshot: string) =>
     confirm(`Forget all that was learnt since "${snapshot}"?`) &&
-    act(() => ask(path`api/policies/${name}/roll-back`, { body: { snapshot } }).then(onChange));
+    act(() => ask(path`api/policies/${name}/rollback`, { body: { snapshot } }).then(onChange));
   return (
     <Card title="Controls">
       <div class="control">
@@ -100,7 +100,7 @@ export function Options({ report: { name, options, settings }, onChange }: Props
           </tr>
         </thead>
         <tbody>
-          {options.map(({ option, description, share, decisions, rated, meanRating }) => (
+          {options.map(({ option, description, share, decisions, rated, meanRatedReward }) => (
             <tr key={option}>
               <td class="subject">
                 <div>
@@ -113,7 +113,7 @@ export function Options({ report: { name, options, settings }, onChange }: Props
               <td class="number">{percent(share)}</td>
               <td class="number">{count(decisions)}</td>
               <td class="number">{count(rated)}</td>
-              <td class="number">{signed(meanRating)}</td>
+              <td class="number">{signed(meanRatedReward)}</td>
               <td class="number">
                 <button type="button" class="link" onClick={() => pin(option)}>
                   {option === settings.pin ? "Unpin" : "Pin"}

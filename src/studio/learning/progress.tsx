@@ -22,8 +22,10 @@ export function Curves({ report: { curve, options, rated, scored } }: { report: 
   if (leading.length < options.length)
     shares.push({ name: "others", values: shareOf((option) => !leading.includes(option)) });
   const rewards = [
-    ...(rated ? [{ name: "Ratings", values: curve.map(({ meanRating }) => meanRating ?? null) }] : []),
-    ...(scored ? [{ name: "Automatic scores", values: curve.map(({ meanScore }) => meanScore ?? null) }] : []),
+    ...(rated ? [{ name: "Ratings", values: curve.map(({ meanRatedReward }) => meanRatedReward ?? null) }] : []),
+    ...(scored
+      ? [{ name: "Automatic scores", values: curve.map(({ meanScoredReward }) => meanScoredReward ?? null) }]
+      : []),
   ];
   return (
     <div class="halves">

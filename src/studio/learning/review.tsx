@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { Feedback } from "../../engine/scoring/feedback.js";
-import type { Unrated } from "../../engine/scoring/review.js";
+import type { UnratedDecision } from "../../engine/scoring/review.js";
 import type { PolicyReport } from "../../learning/policy/report.js";
 import { path } from "../api.js";
 import { contextText, percent } from "../figures.js";
@@ -15,11 +15,11 @@ const KEYS = new Map([
   ["n", false],
 ]);
 
-const keyOf = ({ runId, step }: Unrated) => JSON.stringify([runId, step]);
+const keyOf = ({ runId, step }: UnratedDecision) => JSON.stringify([runId, step]);
 
-/** Unrated decisions, with first those that the policy is least sure of. */
+/** UnratedDecision decisions, with first those that the policy is least sure of. */
 export function Review({ report: { name, options }, onChange }: { report: PolicyReport; onChange(): void }) {
-  const { data, error, reload } = useApi<{ decisions: Unrated[] }>(path`api/policies/${name}/unrated`);
+  const { data, error, reload } = useApi<{ decisions: UnratedDecision[] }>(path`api/policies/${name}/unrated`);
   const [done, setDone] = useState(new Set<string>());
   const rating = useAction();
   const list = useRef<HTMLOListElement>(null);
@@ -38,7 +38,7 @@ export function Review({ report: { name, options }, onChange }: { report: Policy
       </Empty>
     );
   }
-  const say = (decision: Unrated, feedback: Feedback) =>
+  const say = (decision: UnratedDecision, feedback: Feedback) =>
     rating.act(async () => {
       await rate(decision.runId, { ...feedback, step: decision.step });
       setDone(new Set(done).add(keyOf(decision)));

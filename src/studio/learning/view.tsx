@@ -16,8 +16,8 @@ const EXAMPLE = `.choose("triage", {
 
 /** What each policy has learnt, and the controls over it. */
 export function LearningView({ name, tab }: { name: string | undefined; tab: string | undefined }) {
-  const listed = useApi<{ policies: string[] }>("api/policies", 5000);
-  const policy = name ?? listed.data?.policies[0];
+  const listed = useApi<{ policies: { name: string }[] }>("api/policies", 5000);
+  const policy = name ?? listed.data?.policies[0]?.name;
   const { data: report, error, reload } = useApi<PolicyReport>(policy && path`api/policies/${policy}`, 2000);
   if (!listed.data) return <Fault error={listed.error} />;
   if (policy === undefined) {
@@ -36,7 +36,7 @@ export function LearningView({ name, tab }: { name: string | undefined; tab: str
         <Picker
           label="Policy"
           value={policy}
-          options={listed.data.policies}
+          options={listed.data.policies.map((each) => each.name)}
           onPick={(picked) => go(path`#/learning/${picked}` + (isReview ? "/review" : ""))}
         />
         {report?.settings.frozen && <span class="status paused">frozen</span>}
@@ -56,9 +56,9 @@ export function LearningView({ name, tab }: { name: string | undefined; tab: str
           figures={{
             Decisions: count(report.decisions),
             Rated: count(report.rated),
-            "Mean rating": signed(report.meanRating),
+            "Mean rating": signed(report.meanRatedReward),
             "Scored only": count(report.scored),
-            "Mean score": signed(report.meanScore),
+            "Mean score": signed(report.meanScoredReward),
           }}
         />
       )}

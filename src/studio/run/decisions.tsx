@@ -26,7 +26,9 @@ export function Decisions({ run, onChange }: { run: RunDetails; onChange(): void
 function OneDecision({ run, decision, onChange }: { run: RunDetails; decision: Decision; onChange(): void }) {
   const { id, policy, options, propensities, runnersUp, reason, holdout } = decision;
   // A policy is stored only once one of its runs has ended.
-  const isStored = useApi<{ policies: string[] }>("api/policies", 10_000).data?.policies.includes(policy);
+  const isStored = useApi<{ policies: { name: string }[] }>("api/policies", 10_000).data?.policies.some(
+    ({ name }) => name === policy,
+  );
   const offered = useApi<PolicyReport>(isStored ? path`api/policies/${policy}` : undefined).data?.options ?? [];
   const { error, act } = useAction();
   const corrected = run.ratings.findLast(({ corrections }) => corrections?.[id] !== undefined)?.corrections?.[id];

@@ -88,7 +88,6 @@ function withStarted(run: RunDetails, started: ReadonlyMap<string, Started>, now
       status: "running",
       durationMs: 0,
       retried: [],
-      retriedAt: [],
       usage: NO_USAGE,
       steps: [],
     };

@@ -54,7 +54,7 @@ export function Waterfall({ steps, selected, onSelect }: WaterfallProps) {
     <Card title="Steps" aside={<span class="quiet">time · tokens · cost</span>}>
       {!rows.length && <p class="quiet">No step has begun.</p>}
       {rows.map(({ step, depth }) => {
-        const { id, kind, name, status, startedAt, durationMs, retriedAt, rescue, usage } = step;
+        const { id, kind, name, status, startedAt, durationMs, retried, rescue, usage } = step;
         return (
           <button
             key={id}
@@ -67,14 +67,14 @@ export function Waterfall({ steps, selected, onSelect }: WaterfallProps) {
             <span class="label" style={{ paddingLeft: `${Math.min(depth, 8) * 14}px` }}>
               <span class="name">{name}</span>
               {kind !== "node" && <small>{kind}</small>}
-              {retriedAt.length > 0 && <small class="warn">{retriedAt.length + 1} tries</small>}
+              {retried.length > 0 && <small class="warn">{retried.length + 1} tries</small>}
               {rescue && <small class="warn">{rescue === "onError" ? "error edge" : rescue}</small>}
               {status !== "completed" && <small class={`status ${status}`}>{status}</small>}
             </span>
             <span class="track">
               <span class={`${kind} ${status}`} style={span(startedAt, startedAt + durationMs)} />
-              {retriedAt.map((at, i) => (
-                <span key={at} class="retried" style={span(retriedAt[i - 1] ?? startedAt, at)} />
+              {retried.map(({ at }, i) => (
+                <span key={at} class="retried" style={span(retried[i - 1]?.at ?? startedAt, at)} />
               ))}
             </span>
             <span class="number">{duration(durationMs)}</span>

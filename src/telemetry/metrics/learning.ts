@@ -9,7 +9,7 @@ export interface LiftFigures {
   estimate?: { value: number; low: number; high: number };
 }
 
-const REWARD = ["flow", "source", "sign"];
+const REWARD = ["flow", "basis", "sign"];
 
 /** Decisions, rewards and lift. */
 export class LearningMetrics {
@@ -51,12 +51,12 @@ export class LearningMetrics {
   }
 
   /** `flow` must be bounded. */
-  rewarded(flow: string, source: string, reward: number): void {
+  rewarded(flow: string, basis: string, reward: number): void {
     if (!isAmount(Math.abs(reward))) return;
     const own = reward > 0 ? "positive" : reward < 0 ? "negative" : "zero";
     for (const sign of ["positive", "negative", "zero"]) {
-      this.#rewards.inc({ flow, source, sign }, sign === own ? 1 : 0);
-      if (sign !== "zero") this.#magnitude.inc({ flow, source, sign }, sign === own ? Math.abs(reward) : 0);
+      this.#rewards.inc({ flow, basis, sign }, sign === own ? 1 : 0);
+      if (sign !== "zero") this.#magnitude.inc({ flow, basis, sign }, sign === own ? Math.abs(reward) : 0);
     }
   }
 

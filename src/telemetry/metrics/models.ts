@@ -1,7 +1,7 @@
 // The gen_ai metrics follow OpenTelemetry's semantic conventions for GenAI clients, spelt as Prometheus spells them.
 
 import type { Attributes, SpanContext } from "@opentelemetry/api";
-import type { ErrorInfo } from "../redact.js";
+import type { ErrorInfo } from "../../errors/base.js";
 import type { Usage } from "../usage.js";
 import { type Amounts, type Histogram, type Instruments, isAmount } from "./instruments.js";
 import { LabelLimit } from "./label-limits.js";

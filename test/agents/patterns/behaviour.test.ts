@@ -28,6 +28,23 @@ test("any flow with a message and a text can be a member", async () => {
   expect((await run(patterns.sequential({ name: "team", agents: [cast().a, shout] }))).text).toBe("«A1»");
 });
 
+test("a router goes by a plain flow's description", async () => {
+  const state = z.object({ message: z.string(), text: z.string().optional() });
+  const desk = (name, description) =>
+    flow({ name, description, state })
+      .node("say", () => ({ text: name }))
+      .edge(START, "say")
+      .edge("say", END)
+      .build();
+  const router = patterns.router({ name: "desk", agents: [desk("one", "Refunds"), desk("two", "Passwords")] });
+  const answer = async (message) => (await runtime({ seed: 1 }).run(router, { message })).state.text;
+  expect([await answer("Refunds"), await answer("Passwords")]).toEqual(["one", "two"]);
+});
+
+test.each(["roundRobin", "mixture", "debate"])("%s takes rounds, and not maxRounds", (kind) => {
+  expect(() => patternOf(kind, cast(), { maxRounds: 5 })).toThrow("maxRounds: there is no such field");
+});
+
 test("one failure does not lose the others' work", async () => {
   const { a, b } = cast({ a: [new Error("Out of ink")] });
   const state = await run(patterns.concurrent({ name: "team", agents: [a, b] }));
@@ -39,7 +56,10 @@ test("when all members fail the error names each, and a resume asks them again",
   const { a, b } = cast({ a: [new Error("Out of ink")], b: [new Error("Out of paper")] });
   const own = runtime();
   const error = await failureOf(own.run(patterns.concurrent({ name: "team", agents: [a, b] }), input));
-  expect(error.cause).toMatchObject({ code: "ALL_FAILED", message: expect.stringMatching(/a: .*ink\n.*b: .*paper/) });
+  expect(error.cause).toMatchObject({
+    code: "PATTERN_ALL_FAILED",
+    message: expect.stringMatching(/a: .*ink\n.*b: .*paper/),
+  });
   expect((await own.resume(error.runId)).state.text).toMatch(/«a2».*«b2»/s);
 });
 
@@ -140,7 +160,10 @@ test("a plan that is still broken after one correction is a clear error", async 
   const job = (id, need) => ({ id, task: id, agent: "a", after: [need] });
   const players = cast({ lead: ["Sure!", { tasks: [job("x", "y"), job("y", "x")] }] });
   const { cause } = await failureOf(run(patternOf("plannerWorkers", players)));
-  expect(cause).toMatchObject({ code: "BAD_REPLY", message: expect.stringContaining("x -> y -> x is a cycle") });
+  expect(cause).toMatchObject({
+    code: "PATTERN_BAD_REPLY",
+    message: expect.stringContaining("x -> y -> x is a cycle"),
+  });
   expect(players.heard).toHaveLength(2);
 });
 

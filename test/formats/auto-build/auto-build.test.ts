@@ -55,7 +55,10 @@ test("a broken design is corrected once, and then is a clear error", async () =>
   const error = await failureOf(
     runtime().run(autoBuild({ name: "built", model: designing(broken, twice) }), { message: "" }),
   );
-  expect(error.cause).toMatchObject({ code: "BAD_REPLY", message: expect.stringContaining('two are named "one"') });
+  expect(error.cause).toMatchObject({
+    code: "PATTERN_BAD_REPLY",
+    message: expect.stringContaining('two are named "one"'),
+  });
 });
 
 test("a design gets only the tools that were offered", async () => {

@@ -115,7 +115,7 @@ ${more}`;
   const store = memoryStore();
   const paused = await runtime({ store }).run(await loaded(body("ask", "q")), { q: "why" });
   expect(paused.pauses[0].question).toEqual({ about: "why" });
-  const migrate = "version: 2\nmigrate: [{ from: 1, nodes: { ask: confirm }, state: { q: question } }]";
+  const migrate = "version: 2\nmigrate: [{ from: 1, renamed: { ask: confirm }, state: { q: question } }]";
   const later = runtime({ store, flows: [await loaded(body("confirm", "question", migrate))] });
   await expect(later.resume(paused.runId, { value: "yes" })).rejects.toThrow(/boolean/);
   expect((await later.resume(paused.runId, { value: true })).state).toEqual({ question: "why", ok: true });

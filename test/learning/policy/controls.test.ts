@@ -20,15 +20,15 @@ test("the report counts decisions and rewards, by option and over time", async (
   const { runs } = await serve(own, router, next, 800, 2);
   const report = await policy.report();
   const rated = runs.filter((_, at) => at % 2);
-  expect(await own.listPolicies()).toEqual([NAME]);
+  expect(await own.listPolicies()).toEqual([{ name: NAME }]);
   expect(report).toMatchObject({ runs: 800, decisions: 800, rated: 400, settings: { frozen: false, pin: null } });
-  expect(report.meanRating).toBeCloseTo((2 * rated.filter(({ right }) => right).length) / 400 - 1, 9);
+  expect(report.meanRatedReward).toBeCloseTo((2 * rated.filter(({ right }) => right).length) / 400 - 1, 9);
   for (const { option, share } of report.options) {
     expect(share).toBe(runs.filter(({ route }) => route === option).length / 800);
   }
   expect(report.curve.length).toBeLessThanOrEqual(60);
   expect(report.curve.reduce((sum, { rated }) => sum + rated, 0)).toBe(400);
-  expect(report.curve.at(-2).meanRating).toBeGreaterThan(report.curve[0].meanRating);
+  expect(report.curve.at(-2).meanRatedReward).toBeGreaterThan(report.curve[0].meanRatedReward);
   expect(report.lift).toMatchObject({ summary: expect.stringContaining("no holdout") });
 });
 

@@ -100,7 +100,7 @@ test("the judge has its own span and cost, apart from the run's usage", async ()
   expect([run.usage, usage.calls]).toEqual([usage, 1]);
   expect(run.score).toMatchObject({ reward: 0.5, usage: { calls: 1 } });
   expect(run.score.usage.costUsd).toBeGreaterThan(usage.costUsd);
-  expect(await own.policy(NAME).report()).toMatchObject({ scored: 1, meanScore: 0.5 });
+  expect(await own.policy(NAME).report()).toMatchObject({ scored: 1, meanScoredReward: 0.5 });
   const spans = exporter.getFinishedSpans();
   const { spanId } = spans.find(({ name }) => name === "reward").spanContext();
   const inside = spans.filter(({ parentSpanContext }) => parentSpanContext?.spanId === spanId);

@@ -58,7 +58,7 @@ test.each([0, 2000])("a changed rating ends as if only the last had been given, 
     await history([last], gap),
   ];
   expect(changed.learner).toBe(direct.learner);
-  expect(changed.report.meanRating).toBeCloseTo(direct.report.meanRating, 9);
+  expect(changed.report.meanRatedReward).toBeCloseTo(direct.report.meanRatedReward, 9);
   expect((await history([{ rating: false }], gap)).learner).not.toBe(direct.learner);
 });
 
@@ -115,7 +115,7 @@ test("damaged entries are passed over", async () => {
   const append = ["{ not json", "null", spoilt({ verdicts: [{ reward: Number.NaN }] }), ...unusable];
   await store.commit([{ kind: "policy", id: NAME, append }]);
   expect((await serve(own, router, next, 200)).accuracy).toBeGreaterThan(0.9);
-  expect(await own.policy(NAME).report()).toMatchObject({ skipped: 3, meanRating: expect.closeTo(0.8, 0) });
+  expect(await own.policy(NAME).report()).toMatchObject({ skipped: 3, meanRatedReward: expect.closeTo(0.8, 0) });
   expect(await knowledgeOf(runtime({ store }), store)).toEqual(await knowledgeOf(own, store));
 });
 

@@ -18,7 +18,7 @@ test("only addresses on the open internet are public", () => {
 
 test("only http and https are URLs to fetch", () => {
   for (const text of ["file:///notes.txt", "data:text/plain,a", "ftp://a.test", "notes.txt"]) {
-    expect(() => webUrl(text)).toThrow(expect.objectContaining({ code: "URL_REFUSED" }));
+    expect(() => webUrl(text)).toThrow(expect.objectContaining({ code: "FETCH_URL_REFUSED" }));
   }
 });
 
@@ -36,7 +36,7 @@ test("loopback is refused however it is spelt, and after a redirect", async () =
   const hosts = ["127.0.0.1", "2130706433", "0x7f.1", "[::ffff:127.0.0.1]", "inner.test"];
   for (const url of [...hosts.map((host) => `http://${host}:${inner.port}`), outer.url, `${outer.url}/file`]) {
     const error = await failure(fetchUrl(url, { resolve, allowPrivate: [outer.host] }));
-    expect([error.code, isTransient(error)]).toEqual(["URL_REFUSED", false]);
+    expect([error.code, isTransient(error)]).toEqual(["FETCH_URL_REFUSED", false]);
   }
   expect(inner.requests).toEqual([]);
 });
@@ -69,7 +69,7 @@ test.each([
   const body = pack("a".repeat(5000));
   const { url } = await site({ "/": (response) => response.writeHead(200, { "content-encoding": coding }).end(body) });
   expect((await fetchUrl(url, { ...open, maxBytes: 5000 })).body).toHaveLength(5000);
-  await expect(fetchUrl(url, { ...open, maxBytes: 4999 })).rejects.toMatchObject({ code: "TOO_LARGE" });
+  await expect(fetchUrl(url, { ...open, maxBytes: 4999 })).rejects.toMatchObject({ code: "FETCH_TOO_LARGE" });
 });
 
 test("the envelope can tell which failures deserve another try", async () => {
@@ -79,22 +79,22 @@ test("the envelope can tell which failures deserve another try", async () => {
     "/cut": (response) => response.write("a", () => response.destroy()),
     "/loop": redirect("/loop"),
   });
-  const outcome = async (path: string, timeoutMs?: number) => {
-    const error = await failure(fetchUrl(`${url}${path}?key=secret`, { ...open, timeoutMs }));
+  const outcome = async (path: string, requestTimeoutMs?: number) => {
+    const error = await failure(fetchUrl(`${url}${path}?key=secret`, { ...open, requestTimeoutMs }));
     expect(error.message).not.toContain("secret");
     return [error.code, isTransient(error), retryAfterMs(error)];
   };
-  expect(await outcome("/busy")).toEqual(["HTTP_STATUS", true, 2000]);
-  expect(await outcome("/gone")).toEqual(["HTTP_STATUS", false, undefined]);
+  expect(await outcome("/busy")).toEqual(["FETCH_HTTP_STATUS", true, 2000]);
+  expect(await outcome("/gone")).toEqual(["FETCH_HTTP_STATUS", false, undefined]);
   expect(await outcome("/stall", 100)).toEqual(["TIMEOUT", true, undefined]);
-  expect(await outcome("/cut")).toEqual(["UNREACHABLE", true, undefined]);
-  expect(await outcome("/loop")).toEqual(["TOO_MANY_REDIRECTS", false, undefined]);
+  expect(await outcome("/cut")).toEqual(["FETCH_UNREACHABLE", true, undefined]);
+  expect(await outcome("/loop")).toEqual(["FETCH_TOO_MANY_REDIRECTS", false, undefined]);
 });
 
 test("a proxy gets the request, but not one that the guard refuses", async () => {
   const proxy = await site({ "http://localhost:9/": "proxied" });
   const options = { resolve, proxy: `http://user:word@${proxy.host}` };
-  await expect(fetchUrl("http://localhost:9/", options)).rejects.toMatchObject({ code: "URL_REFUSED" });
+  await expect(fetchUrl("http://localhost:9/", options)).rejects.toMatchObject({ code: "FETCH_URL_REFUSED" });
   expect(`${(await fetchUrl("http://localhost:9/", { ...options, allowPrivate: ["localhost"] })).body}`).toBe(
     "proxied",
   );

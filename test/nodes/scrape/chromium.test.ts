@@ -110,7 +110,7 @@ test("what a page requests is guarded, its cookies work, and its headers stay wi
     headers: { "x-key": "secret", cookie: "a=1; b=2" },
   });
   expect(other.requests.map(({ headers }) => headers["x-key"])).toEqual([undefined]);
-  await expect(reader.read(`${url}/away`)).rejects.toMatchObject({ code: "URL_REFUSED" });
+  await expect(reader.read(`${url}/away`)).rejects.toMatchObject({ code: "FETCH_URL_REFUSED" });
   expect(inner.requests).toEqual([]);
 });
 

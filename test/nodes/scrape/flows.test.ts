@@ -41,7 +41,7 @@ test("no input reads a file or a private address", async () => {
   const { url, requests } = await site({ "/": "private" });
   for (const named of [url, import.meta.url, "package.json"]) {
     const { cause } = await failureOf(runtime().run(pageScraper({ render: "never" }), { message: "", urls: [named] }));
-    expect(cause.code).toBe("URL_REFUSED");
+    expect(cause.code).toBe("FETCH_URL_REFUSED");
   }
   expect(requests).toEqual([]);
 });
@@ -130,7 +130,7 @@ test("robots.txt is read once, and holds after a redirect too", async () => {
   const { retry: _retry, ...options } = local;
   const reader = pageReader(options);
   await reader.read(`${url}/open`);
-  await expect(reader.read(`${url}/moved`)).rejects.toMatchObject({ code: "DISALLOWED" });
+  await expect(reader.read(`${url}/moved`)).rejects.toMatchObject({ code: "FETCH_DISALLOWED" });
   expect(paths()).toEqual(["/robots.txt", "/open", "/moved"]);
   expect((await pageReader({ ...options, robots: false }).read(`${url}/closed`)).markdown).toBe("Closed");
   const down = await site({ "/robots.txt": (response) => response.writeHead(503).end(), "/": "Open" });

@@ -68,8 +68,8 @@ test("a caller sees a pause and later the result, but cannot answer it or read o
 test("with allowResume it can", async () => {
   const { call } = await served([asking], { allowResume: true });
   const { runId, pauses } = await call("test", {});
-  expect(await call("resume_run", { runId, answers: { [pauses[0].id]: "x" } })).toMatch(/Bad answer/);
-  expect((await call("resume_run", { runId, answers: { [pauses[0].id]: true } })).state.out).toBe(true);
+  expect(await call("resume_run", { runId, values: { [pauses[0].id]: "x" } })).toMatch(/Bad answer/);
+  expect((await call("resume_run", { runId, values: { [pauses[0].id]: true } })).state.out).toBe(true);
 });
 
 test("a caller's cancellation cancels the run", async () => {

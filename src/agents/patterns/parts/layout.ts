@@ -39,7 +39,8 @@ export class Layout<Own extends z.ZodRawShape = Record<never, never>> {
     this.#reserved = new Set(agents.map((agent) => agent.name));
     this.#builder = flow<z.ZodObject>({
       name,
-      state: description ? state.describe(description) : state,
+      description,
+      state,
       reducers: { messages: append, transcript: append, stopped: graver } as never,
       perRun: Object.keys(state.shape).filter((key) => key !== "messages"),
       // Every cycle is bounded by its rounds or its tasks.
@@ -94,7 +95,10 @@ export class Layout<Own extends z.ZodRawShape = Record<never, never>> {
       const stopped = turns.find((turn) => turn.stopped)?.stopped;
       if (stopped) return talk.stop(stopped);
       const faults = turns.map(({ agent, error }) => `${agent}: ${error}`);
-      throw new PatternError("ALL_FAILED", listFaults(`In "${this.#options.name}", every member failed`, faults));
+      throw new PatternError(
+        "PATTERN_ALL_FAILED",
+        listFaults(`In "${this.#options.name}", every member failed`, faults),
+      );
     });
     for (const each of from) this.edge(each, joined);
     return joined;

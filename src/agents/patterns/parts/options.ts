@@ -61,7 +61,9 @@ const common = z.strictObject({
 
 /** Throws an `InputError` that names every fault in a pattern's options: the common ones, and its `own`. */
 export function checkPattern(kind: string, options: PatternOptions, own: z.ZodRawShape): void {
-  checkOptions(typeof options?.name === "string" ? `${kind} "${options.name}"` : kind, common.extend(own), options);
+  // A pattern that always takes its `rounds` has no second limit on them.
+  const shared = "rounds" in own ? common.omit({ maxRounds: true }) : common;
+  checkOptions(typeof options?.name === "string" ? `${kind} "${options.name}"` : kind, shared.extend(own), options);
 }
 
 /** Members as the options of a decision. */

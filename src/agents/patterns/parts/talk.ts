@@ -113,7 +113,7 @@ export class Talk {
     if (cue.optional ?? this.#cue.optional) return undefined;
     const heading = `In "${this.#options.name}", the reply of "${member.name}" was corrected once and is still unusable`;
     const fix = "Give it a stronger model or plainer instructions, or resume the run to ask again.";
-    throw new PatternError("BAD_REPLY", `${listFaults(heading, faults)}\n${fix}`);
+    throw new PatternError("PATTERN_BAD_REPLY", `${listFaults(heading, faults)}\n${fix}`);
   }
 
   /** A talk of its own, for work that runs beside other work in this node. */

@@ -24,16 +24,16 @@ export function rawOf({ url, headers, body }: Fetched, signal?: AbortSignal): Ra
 /** Opens a page in a browser of its own, which is closed however that ends. */
 export async function render(launch: Launch, visit: Visit): Promise<Rendered> {
   const { url, options } = visit;
-  const { timeoutMs = FETCH_LIMITS.timeoutMs, browser: { waitFor, waitMs = 0 } = {} } = options;
+  const { requestTimeoutMs = FETCH_LIMITS.requestTimeoutMs, browser: { waitFor, waitMs = 0 } = {} } = options;
   const browser = await launch();
   try {
     return await withEither([visit.signal], (signal, abort) => {
       signal.throwIfAborted();
       const fix = waitFor
-        ? `Check that it shows "${waitFor}", or raise timeoutMs.`
-        : "Raise timeoutMs if it needs more.";
-      const late = new TimeoutError(`${shownUrl(url)} took longer than ${timeoutMs} ms in the browser. ${fix}`);
-      const timer = setTimeout(() => abort(late), timeoutMs + waitMs);
+        ? `Check that it shows "${waitFor}", or raise requestTimeoutMs.`
+        : "Raise requestTimeoutMs if it needs more.";
+      const late = new TimeoutError(`${shownUrl(url)} took longer than ${requestTimeoutMs} ms in the browser. ${fix}`);
+      const timer = setTimeout(() => abort(late), requestTimeoutMs + waitMs);
       return new Promise<Rendered>((resolve, reject) => {
         signal.addEventListener("abort", () => reject(signal.reason));
         open(browser, { ...visit, signal }, { resolve, reject }).catch(reject);
@@ -76,10 +76,16 @@ async function open(
   if (waitMs) await wait(waitMs, signal);
   const html = await page.content();
   if (Buffer.byteLength(html) > maxBytes) {
-    throw new FetchError("TOO_LARGE", `${shownUrl(url)} grew beyond ${maxBytes} bytes. Raise maxBytes to read it.`);
+    throw new FetchError(
+      "FETCH_TOO_LARGE",
+      `${shownUrl(url)} grew beyond ${maxBytes} bytes. Raise maxBytes to read it.`,
+    );
   }
   if (!first || !/^https?:/.test(page.url())) {
-    throw new FetchError("URL_REFUSED", `${shownUrl(url)} leads the browser to something that is not a web page.`);
+    throw new FetchError(
+      "FETCH_URL_REFUSED",
+      `${shownUrl(url)} leads the browser to something that is not a web page.`,
+    );
   }
   resolve({ sent: first, drawn: { url: page.url(), html } });
 }

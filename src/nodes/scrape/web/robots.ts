@@ -35,8 +35,11 @@ export function robotsCheck(options: FetchOptions): RobotsCheck {
       signal,
     };
     const { status, headers, body } = await fetchUrl(url, request).catch((error) => {
-      if (error?.code !== "TOO_LARGE") throw error;
-      throw new FetchError("TOO_LARGE", `${url} is larger than ${MOST_BYTES} bytes. Set robots: false to go without.`);
+      if (error?.code !== "FETCH_TOO_LARGE") throw error;
+      throw new FetchError(
+        "FETCH_TOO_LARGE",
+        `${url} is larger than ${MOST_BYTES} bytes. Set robots: false to go without.`,
+      );
     });
     // A file that is missing allows everything. One that is only out of reach allows nothing yet.
     if (status === 429 || status >= 500) throw statusError(url, status, headers);
@@ -50,6 +53,6 @@ export function robotsCheck(options: FetchOptions): RobotsCheck {
     if (!rules.isDisallowed(url.href, agent))
       return Math.min(rules.getCrawlDelay(agent) ?? 0, MOST_DELAY_SECONDS) * 1000;
     const fix = "If the site's owner lets you read it, set robots: false.";
-    throw new FetchError("DISALLOWED", `The site's robots.txt forbids ${shownUrl(url)}. ${fix}`);
+    throw new FetchError("FETCH_DISALLOWED", `The site's robots.txt forbids ${shownUrl(url)}. ${fix}`);
   };
 }

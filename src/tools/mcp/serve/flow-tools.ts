@@ -35,14 +35,14 @@ const AGENT = {
 };
 const statusInput = z.strictObject({ runId: z.string() });
 const resumeInput = statusInput.extend({
-  answers: z.record(z.string(), z.unknown()).optional().describe("Answers by pause id"),
+  values: z.record(z.string(), z.unknown()).optional().describe("Answers by pause id"),
 });
 
 /** A tool for each flow, and those through which a caller follows up a run that paused. */
 export function flowTools({ runtime, flows, allowResume }: ServeMcpOptions): Map<string, ServedTool> {
   const served = flows.map((given) => completed(servedFlow(given)));
   const next = allowResume
-    ? "Call resume_run with the runId and answers by pause id."
+    ? "Call resume_run with the runId, and the answers by pause id as values."
     : "It must be resumed by whoever runs this server. Call get_run with the runId later for its result.";
 
   function resultOf({ output }: Served, { runId, status, state, pauses, error }: Standing): CallToolResult {
@@ -103,7 +103,7 @@ export function flowTools({ runtime, flows, allowResume }: ServeMcpOptions): Map
     tools.push({
       listed: { name: "resume_run", description: "Answers a paused run.", inputSchema: jsonSchema(resumeInput) },
       async run(input, caller) {
-        const { runId, answers: values } = parsed(resumeInput, input);
+        const { runId, values } = parsed(resumeInput, input);
         const [own] = await servedRun(runId);
         return follow(own, runtime.stream(runId, { values, signal: caller.signal }), caller);
       },
@@ -153,6 +153,6 @@ function jsonSchema(schema: z.ZodObject): ListedTool["inputSchema"] {
 
 function parsed<Schema extends z.ZodObject>(schema: Schema, input: unknown): z.output<Schema> {
   const { data, error } = schema.safeParse(input);
-  if (error) throw new InputError(listFaults("Bad arguments", issueLines(error, [], Object.keys(schema.shape))));
+  if (error) throw new InputError(listFaults("Bad arguments", issueLines(error, [], schema)));
   return data;
 }
