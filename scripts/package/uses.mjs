@@ -122,6 +122,10 @@ export const uses = {
     await assert.rejects(run(folder, node, CLI, "runs", "--store", "redis://127.0.0.1:1"), /npm install ioredis/);
   },
 
+  async "under npx, a command that is printed to be copied has npx too"(_node, folder) {
+    assert.match(await run(folder, "sh", "-c", "npx --no tropism init 2>&1"), /Try it: npx tropism run/);
+  },
+
   async "the command serves a TypeScript flow, with the studio"(node, folder) {
     const [flow] = PROGRAM.split("const runtime");
     writeFileSync(join(folder, "flow.ts"), `${flow}export default support as typeof support;`);

@@ -6,5 +6,5 @@ export function shellWord(text: string): string {
 /** How to call this program again. Under npx, it is not on the user's PATH. */
 export function programWords(): string[] {
   const { npm_command: command, npm_lifecycle_script: script = "" } = process.env;
-  return command === "exec" && /^"?tropism\b/.test(script) ? ["npx", "tropism"] : ["tropism"];
+  return command === "exec" && /^["']?tropism\b/.test(script) ? ["npx", "tropism"] : ["tropism"];
 }
