@@ -17,6 +17,9 @@ export interface SubflowOptions {
   spread?: boolean;
 }
 
+/** Any more is a point in time, given by mistake. */
+export const LONGEST_DEADLINE_MS = 1e12;
+
 /** The options of `ctx.pause`. */
 export interface PauseOptions<Answer> {
   /** An answer that does not fit is refused, and the run stays paused. */

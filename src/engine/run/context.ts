@@ -3,7 +3,13 @@ import { z } from "zod";
 import { InputError } from "../../errors/base.js";
 import { checkOptions } from "../../errors/issues.js";
 import { graphOf } from "../../flow/builder.js";
-import type { Context, MapOptions, PauseOptions, SubflowOptions } from "../../flow/context.js";
+import {
+  type Context,
+  LONGEST_DEADLINE_MS,
+  type MapOptions,
+  type PauseOptions,
+  type SubflowOptions,
+} from "../../flow/context.js";
 import { type ChoiceRequest, objectiveSchema } from "../../flow/decision.js";
 import type { Flow } from "../../flow/flow.js";
 import { type GuardOptions, guardSchema } from "../../flow/guard-options.js";
@@ -32,7 +38,7 @@ const pauseSchema = z.strictObject({
   schema: z.instanceof(z.ZodType, { error: "expected a zod schema" }).optional(),
   deadlineMs: z
     .number()
-    .max(1e12, "expected a length of time. For a date, give date.getTime() - Date.now()")
+    .max(LONGEST_DEADLINE_MS, "expected a length of time. For a date, give date.getTime() - Date.now()")
     .optional(),
 });
 // The learner checks the context and the options.

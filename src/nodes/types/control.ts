@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { InputError } from "../../errors/base.js";
 import { didYouMean } from "../../errors/suggest.js";
+import { LONGEST_DEADLINE_MS } from "../../flow/context.js";
 import { either } from "../either.js";
 import { fieldSchema } from "../fields.js";
 import { nodeType, type SettingsKit } from "../node-type.js";
@@ -71,7 +72,12 @@ export const pause = nodeType({
     z.object({
       question: kit.value,
       answer: fieldSchema.optional(),
-      deadlineMs: z.number().min(0).max(1e14).optional().describe("The node fails if no answer comes in this time."),
+      deadlineMs: z
+        .number()
+        .min(0)
+        .max(LONGEST_DEADLINE_MS)
+        .optional()
+        .describe("The node fails if no answer comes in this time."),
     }),
   create:
     ({ question, answer, deadlineMs }) =>
