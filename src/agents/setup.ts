@@ -3,7 +3,7 @@ import { InputError } from "../errors/base.js";
 import { issueLines, listFaults } from "../errors/issues.js";
 import { type Flow, graphIn } from "../flow/flow.js";
 import type { Model, ToolDefinition } from "../models/model.js";
-import { openModel } from "../models/openai/model.js";
+import { modelOf } from "../models/openai/model.js";
 import { wireName } from "../tools/names.js";
 import { type Toolset, toolset } from "../tools/toolset.js";
 import { flowTool } from "./flow-tool.js";
@@ -41,7 +41,7 @@ export function setUp(options: AgentOptions<unknown>): Setup {
   const recall = memory && recallOf(name, memory);
   return {
     options,
-    model: typeof model === "string" ? openModel(model) : model,
+    model: modelOf(model),
     limits: { maxTurns, maxCostUsd },
     given,
     callable: recall ? toolset([given, ...recall.tools]) : given,

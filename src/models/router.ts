@@ -8,7 +8,7 @@ import { type DecisionContext, type Objective, objectiveSchema } from "../flow/d
 import { Breakers } from "../resilience/breaker.js";
 import { type Reader, relay, streamOf } from "./listener.js";
 import type { Model, ModelRequest, ModelResult } from "./model.js";
-import { openModel } from "./openai/model.js";
+import { modelOf } from "./openai/model.js";
 import { modelSchema } from "./options.js";
 import { fingerprintOf, prepare } from "./request.js";
 import type { WireRequest } from "./wire.js";
@@ -46,7 +46,7 @@ export function modelRouter(options: ModelRouterOptions): Model {
   const entries = options.models.map((each) => {
     const { model, description } =
       typeof each === "string" || "generate" in each ? { model: each, description: "" } : each;
-    return { model: typeof model === "string" ? openModel(model) : model, description };
+    return { model: modelOf(model), description };
   });
   const models = new Map(entries.map(({ model }) => [model.name, model]));
   const twin = entries.find(({ model }) => models.get(model.name) !== model);

@@ -5,7 +5,7 @@ import { nearMiss, samplePoint } from "../../learning/rewards/judge.js";
 import { asText, shorten } from "../../learning/rewards/judge-prompt.js";
 import { readVerdict, verdictSchema } from "../../learning/rewards/judge-verdict.js";
 import type { Model } from "../../models/model.js";
-import { openModel } from "../../models/openai/model.js";
+import { modelOf } from "../../models/openai/model.js";
 import { type Dimensions, dimensionsField, dimensionsOf, gradeLines, gradePrompt, meanOf } from "./parts/dimensions.js";
 import { field } from "./parts/options.js";
 
@@ -31,7 +31,7 @@ const optionsSchema = z.strictObject({
 export function councilReward(options: CouncilRewardOptions): Reward {
   checkOptions("councilReward", optionsSchema, options);
   const { sampleRate = 1 } = options;
-  const model = typeof options.model === "string" ? openModel(options.model) : options.model;
+  const model = modelOf(options.model);
   const dimensions = dimensionsOf(options.dimensions);
 
   // Scoring is not a run, and so cannot start the council's flow. Its model calls are metered and held to the budget.

@@ -7,7 +7,7 @@ import { earlier, paragraphs, quoted } from "../../agents/patterns/parts/prompts
 import type { Pattern, PatternState, Stop } from "../../agents/patterns/parts/state.js";
 import { START } from "../../flow/flow.js";
 import type { Model } from "../../models/model.js";
-import { openModel } from "../../models/openai/model.js";
+import { modelOf } from "../../models/openai/model.js";
 import { addUsage, NO_USAGE } from "../../telemetry/usage.js";
 import type { ToolSource } from "../../tools/catalog.js";
 import type { Tool } from "../../tools/tool.js";
@@ -39,7 +39,7 @@ export function autoBuild(options: AutoBuildOptions): Pattern<{ file: string }> 
   const own = { model: field.model, designer: field.member.optional(), maxAgents: field.count };
   checkPattern("autoBuild", options, { ...own, tools: z.array(z.looseObject({})).optional() });
   const { name, tools: sources = [], maxAgents = 6 } = options;
-  const model = typeof options.model === "string" ? openModel(options.model) : options.model;
+  const model = modelOf(options.model);
   const designer = options.designer ?? agent({ name: "designer", instructions: INSTRUCTIONS, model });
   const write = (design: Design) => fileOf(design, name, typeof options.model === "string" ? options.model : FROM_ENV);
   const listTools = async (signal: AbortSignal) =>

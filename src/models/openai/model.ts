@@ -31,6 +31,11 @@ export function openModel(name: string, options: OpenModelOptions = {}): Model {
   return modelAt(endpointOf("openModel", provider, model, options), options);
 }
 
+/** The model for an option that takes either one or its name. */
+export function modelOf(given: Model | string): Model {
+  return typeof given === "string" ? openModel(given) : given;
+}
+
 /** A model at OpenAI, or at any service that speaks its Chat Completions API. It is `openModel("openai/…")`. */
 export function openaiModel(options: OpenAIModelOptions): Model {
   checkOptions("openaiModel", optionsSchema.extend({ model: z.string().trim().min(1) }), options);

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Model } from "../../models/model.js";
-import { openModel } from "../../models/openai/model.js";
+import { modelOf } from "../../models/openai/model.js";
 
 /** Which model to ask about many things, and about how many at once. */
 export interface AskingOptions {
@@ -17,6 +17,6 @@ export const askingSchema = z.strictObject({
       (value) => typeof value === "string" || typeof (value as Partial<Model> | null)?.generate === "function",
       'expected a model, or a name such as "openai/gpt-4o-mini"',
     )
-    .transform((model) => (typeof model === "string" ? openModel(model) : model)),
+    .transform(modelOf),
   concurrency: z.int().min(1).default(4),
 });
