@@ -7,7 +7,7 @@ import { basename, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import { run } from "./run.mjs";
-import { checkInstall, checkTypes, uses } from "./uses.mjs";
+import { checkInstall, checkNpx, checkTypes, uses } from "./uses.mjs";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const { values, positionals } = parseArgs({ options: { git: { type: "boolean" } }, allowPositionals: true });
@@ -45,6 +45,7 @@ async function installAndUse(source) {
   await run(project, "npm", "install", "--no-audit", "--no-fund", source, "zod", "openai@7", "@types/node@20");
   await check("the install is light", () => checkInstall(project));
   await check("every subpath has its types", () => checkTypes(project, tool("tsc")));
+  await check("under npx, a command that is printed to be copied has npx too", () => checkNpx(project));
   const tryWith = async (/** @type {string} */ node) => {
     const version = (await run(project, node, "--version")).trim();
     for (const [what, use] of Object.entries(uses)) {

@@ -29,6 +29,12 @@ export function checkInstall(project) {
   );
 }
 
+/** @param {string} project */
+export async function checkNpx(project) {
+  const folder = mkdtempSync(join(project, "npx-"));
+  assert.match(await run(folder, "sh", "-c", "npx --no tropism init 2>&1"), /Try it: npx tropism run/);
+}
+
 /**
  * @param {string} project
  * @param {string} tsc
@@ -120,10 +126,6 @@ export const uses = {
     assert.ok(existsSync(join(folder, ".tropism", "runs.db")));
     await assert.rejects(run(folder, node, CLI, "graph", "flow.yaml", "-o", "flow.png"), /npm install @viz-js/);
     await assert.rejects(run(folder, node, CLI, "runs", "--store", "redis://127.0.0.1:1"), /npm install ioredis/);
-  },
-
-  async "under npx, a command that is printed to be copied has npx too"(_node, folder) {
-    assert.match(await run(folder, "sh", "-c", "npx --no tropism init 2>&1"), /Try it: npx tropism run/);
   },
 
   async "the command serves a TypeScript flow, with the studio"(node, folder) {
