@@ -1,5 +1,4 @@
-import type { ErrorInfo } from "../errors/base.js";
-import { messageOf } from "../errors/base.js";
+import { type ErrorInfo, messageOf } from "../errors/base.js";
 import { privacy } from "./privacy.js";
 import { noteEnvironment, secretsPattern, withoutSecrets } from "./secrets.js";
 

@@ -1,8 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { Scope } from "../engine/steps/scope.js";
 import type { Work } from "../engine/steps/work.js";
-import type { ErrorInfo } from "../errors/base.js";
-import { messageOf } from "../errors/base.js";
+import { type ErrorInfo, messageOf } from "../errors/base.js";
 import { listFaults } from "../errors/issues.js";
 import { TimeoutError } from "../resilience/timeout.js";
 import { captureContent, captureInput } from "../telemetry/content.js";

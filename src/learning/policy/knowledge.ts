@@ -22,7 +22,7 @@ export class Knowledge {
   readonly costs: Costs;
   readonly #raters: Raters;
   readonly #learner: Learner;
-  /** UnratedDecision runs leave the learner as it is, and then it need not be written out again. */
+  /** Unrated runs leave the learner as it is, and then it need not be written out again. */
   #savedLearner: string | undefined;
 
   constructor(saved?: SavedKnowledge, seed?: number) {

@@ -17,7 +17,7 @@ const KEYS = new Map([
 
 const keyOf = ({ runId, step }: UnratedDecision) => JSON.stringify([runId, step]);
 
-/** UnratedDecision decisions, with first those that the policy is least sure of. */
+/** Unrated decisions, with first those that the policy is least sure of. */
 export function Review({ report: { name, options }, onChange }: { report: PolicyReport; onChange(): void }) {
   const { data, error, reload } = useApi<{ decisions: UnratedDecision[] }>(path`api/policies/${name}/unrated`);
   const [done, setDone] = useState(new Set<string>());
