@@ -5,6 +5,8 @@ import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
+import pg from "pg";
+import { tsImport } from "tsx/esm/api";
 import { WORKS } from "./works.mjs";
 
 const LIBRARIES = {
@@ -18,8 +20,22 @@ const LIBRARIES = {
 const STORAGE_VARIANTS = ["mastra-deltas"];
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: "string", default: "5" } },
+  options: { rounds: { type: "string", default: "5" }, libraries: { type: "string" }, profile: { type: "string" } },
 });
+for (const library of Object.keys(LIBRARIES))
+  if (values.libraries && !values.libraries.split(",").includes(library)) delete LIBRARIES[library];
+
+let postgres;
+let databases = 0;
+async function newDatabase() {
+  postgres ??= await (await tsImport("../../test/support/postgres.ts", import.meta.url)).startPostgres();
+  const client = new pg.Client(postgres.url);
+  await client.connect();
+  await client.query(`CREATE DATABASE bench${++databases}`);
+  await client.end();
+  return new URL(`bench${databases}`, postgres.url).href;
+}
+
 // No library may report to its makers, or take up a tracer from the environment.
 const env = { PATH: process.env.PATH, MASTRA_TELEMETRY_DISABLED: "1", OTEL_NODE_RESOURCE_DETECTORS: "none" };
 const shown = (figure) => Number(figure.toPrecision(3)).toLocaleString("en");
@@ -28,14 +44,19 @@ console.log(
   `Node ${process.version} on ${cpus()[0].model}, ${cpus().length} cores. Median (least to most) of ${values.rounds} rounds.\n`,
 );
 console.log(`| Work | ${Object.values(LIBRARIES).join(" | ")} |\n|${"---|".repeat(Object.keys(LIBRARIES).length + 1)}`);
-for (const [work, { title, isStored }] of Object.entries(WORKS)) {
+for (const [work, { title, isStored, needs, usesPostgres }] of Object.entries(WORKS)) {
   if (positionals.length && !positionals.includes(work)) continue;
   const figures = new Map(Object.keys(LIBRARIES).map((library) => [library, []]));
   let expected;
   for (let round = 0; round < Number(values.rounds); round++) {
     for (const [library, all] of figures) {
       if (STORAGE_VARIANTS.includes(library) && !isStored) continue;
+      if (needs && !/bare|tropism/.test(library)) continue;
+      if (usesPostgres) env.BENCH_POSTGRES = await newDatabase();
       const args = [
+        ...(values.profile
+          ? ["--cpu-prof", `--cpu-prof-dir=${values.profile}`, `--cpu-prof-name=${library}-${work}.cpuprofile`]
+          : []),
         "--expose-gc",
         "--no-warnings",
         fileURLToPath(new URL("contestant.mjs", import.meta.url)),
@@ -56,3 +77,4 @@ for (const [work, { title, isStored }] of Object.entries(WORKS)) {
   });
   console.log(`| ${title} | ${cells.join(" | ")} |`);
 }
+await postgres?.stop();

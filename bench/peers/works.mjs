@@ -1,11 +1,10 @@
 // What is measured. Each work is given one library's flows, and resolves a figure and a result that all must share.
 
-import { createHash } from "node:crypto";
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-
-const range = (count) => Array.from({ length: count }, (_, i) => i);
+import { AGENT_WORKS } from "./agent-works.mjs";
+import { range, textOf } from "./text.mjs";
 
 /** Milliseconds for each call, over at least a second, after half a second of warming up. */
 async function timed(call) {
@@ -24,13 +23,6 @@ async function heapUsed() {
   return process.memoryUsage().heapUsed;
 }
 
-/** Text that is the same for every library, and in which nothing repeats. */
-const textOf = (seed, length) =>
-  range(Math.ceil(length / 64))
-    .map((i) => createHash("sha256").update(`${seed} ${i}`).digest("hex"))
-    .join("")
-    .slice(0, length);
-
 const durable = (atOnce) => async (library, folder) => {
   const run = await library.chain(20, join(folder, "runs.db"));
   const { ms, result } = await timed(() => Promise.all(range(atOnce).map(() => run())));
@@ -42,6 +34,7 @@ const fanOut = (form) => async (library) => {
 };
 
 export const WORKS = {
+  ...AGENT_WORKS,
   chain: {
     title: "Chain of 100 nodes, µs a step",
     async measure(library) {

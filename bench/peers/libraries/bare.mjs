@@ -2,9 +2,11 @@
 
 import { createRequire } from "node:module";
 
+const open = (path) =>
+  createRequire(import.meta.url)("better-sqlite3")(path).exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
+
 function table(path) {
-  const db = createRequire(import.meta.url)("better-sqlite3")(path);
-  db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; CREATE TABLE log (value TEXT)");
+  const db = open(path).exec("CREATE TABLE log (value TEXT)");
   return { db, insert: db.prepare("INSERT INTO log VALUES (?)") };
 }
 
@@ -46,3 +48,71 @@ export function conversation(path, reply) {
 }
 
 export const pausing = () => async () => async (answer) => answer;
+
+/** A thread as one row for each message: read when a turn starts, and added to when it ends. */
+async function messagesIn({ sqlite, postgres }) {
+  if (sqlite) {
+    const db = open(sqlite);
+    db.exec("CREATE TABLE IF NOT EXISTS messages (id INTEGER PRIMARY KEY, thread TEXT, value TEXT)");
+    const select = db.prepare("SELECT value FROM messages WHERE thread = ? ORDER BY id").pluck();
+    const insert = db.prepare("INSERT INTO messages (thread, value) VALUES (?, ?)");
+    return {
+      read: (thread) => select.all(thread),
+      add: db.transaction((thread, values) => values.map((value) => insert.run(thread, value))),
+    };
+  }
+  const pool = new (await import("pg")).Pool({ connectionString: postgres });
+  await pool.query("CREATE TABLE IF NOT EXISTS messages (id SERIAL PRIMARY KEY, thread TEXT, value TEXT)");
+  return {
+    read: async (thread) =>
+      (await pool.query("SELECT value FROM messages WHERE thread = $1 ORDER BY id", [thread])).rows.map(
+        ({ value }) => value,
+      ),
+    add: (thread, values) =>
+      pool.query("INSERT INTO messages (thread, value) SELECT $1, unnest($2::text[])", [thread, values]),
+  };
+}
+
+export async function assistant({ baseURL, model, instructions, tools, store }) {
+  const [{ OpenAI }, { z }] = await Promise.all([import("openai"), import("zod")]);
+  const client = new OpenAI({ baseURL, apiKey: "none" });
+  const stored = store && (await messagesIn(store));
+  const definitions = tools.map(({ name, description, input }) => ({
+    type: "function",
+    function: { name, description, parameters: z.toJSONSchema(input) },
+  }));
+
+  async function generate(messages, onText) {
+    const reply = { role: "assistant", content: "" };
+    const request = { model, messages, tools: definitions, stream: true, stream_options: { include_usage: true } };
+    for await (const { choices } of await client.chat.completions.create(request)) {
+      const { content, tool_calls = [] } = choices[0]?.delta ?? {};
+      if (content) onText(content);
+      reply.content += content ?? "";
+      for (const { index, ...call } of tool_calls) {
+        reply.tool_calls ??= [];
+        if (call.id) reply.tool_calls[index] = call;
+        else reply.tool_calls[index].function.arguments += call.function.arguments;
+      }
+    }
+    return reply;
+  }
+
+  return async (content, threadId, onText) => {
+    const earlier = ((await stored?.read(threadId)) ?? []).map((value) => JSON.parse(value));
+    const added = [{ role: "user", content }];
+    for (;;) {
+      const reply = await generate([{ role: "system", content: instructions }, ...earlier, ...added], onText);
+      added.push(reply);
+      if (!reply.tool_calls) break;
+      for (const { id, function: call } of reply.tool_calls) {
+        const { input, run } = tools.find(({ name }) => name === call.name);
+        added.push({ role: "tool", tool_call_id: id, content: await run(input.parse(JSON.parse(call.arguments))) });
+      }
+    }
+    await stored?.add(
+      threadId,
+      added.map((message) => JSON.stringify(message)),
+    );
+  };
+}

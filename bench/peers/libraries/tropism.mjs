@@ -1,5 +1,16 @@
 import { z } from "zod";
-import { append, createRuntime, END, flow, START, sqliteStore } from "../../../dist/index.js";
+import {
+  agent,
+  append,
+  createRuntime,
+  END,
+  flow,
+  openModel,
+  postgresStore,
+  START,
+  sqliteStore,
+  tool,
+} from "../../../dist/index.js";
 
 const runtimeOn = (path) => createRuntime(path ? { store: sqliteStore(path) } : {});
 const counting = (reducers) => flow({ name: "bench", state: z.object({ count: z.number().default(0) }), reducers });
@@ -76,4 +87,18 @@ export function pausing() {
   const runtime = createRuntime();
   const resumeOf = (runId) => async (value) => (await runtime.resume(runId, { value })).state.count;
   return async () => resumeOf((await runtime.run(built, {})).runId);
+}
+
+export function assistant({ baseURL, model, instructions, tools, store }) {
+  const built = agent({
+    name: "assistant",
+    instructions,
+    model: openModel(`openai/${model}`, { baseURL, apiKey: "none" }),
+    tools: tools.map((each) => tool(each)),
+  });
+  const runtime = store?.postgres ? createRuntime({ store: postgresStore(store.postgres) }) : runtimeOn(store?.sqlite);
+  return async (message, threadId, onText) => {
+    for await (const event of runtime.stream(built, { message }, { threadId }))
+      if (event.type === "text") onText(event.text);
+  };
 }
