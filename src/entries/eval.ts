@@ -27,7 +27,13 @@ export { evaluate } from "../eval/experiments/evaluate.js";
 export { deleteExperiment, type ExperimentQuery, getExperiment, listExperiments } from "../eval/experiments/history.js";
 export type { EvaluateOptions, ExperimentProgress } from "../eval/experiments/options.js";
 export { compareExperiments } from "../eval/gate/compare.js";
-export type { CaseChange, Comparison, ExperimentFigures, Limits, ScoreChange } from "../eval/gate/comparison.js";
+export type {
+  CaseChange,
+  ExperimentComparison,
+  ExperimentFigures,
+  GateLimits,
+  ScoreChange,
+} from "../eval/gate/comparison.js";
 export type { ReplayOptions } from "../eval/replay/options.js";
 export type { RecordedCall, Recording } from "../eval/replay/recording.js";
 export { assertPassed, type ExperimentFormat, formatExperiment } from "../eval/report/index.js";

@@ -11,14 +11,14 @@ export {
   type ProposalQuery,
   saveProposal,
 } from "../improve/proposals.js";
-export { improve, type SearchResult } from "../improve/search/improve.js";
-export type { ImproveOptions, SearchProgress } from "../improve/search/options.js";
+export { type ImproveResult, improve } from "../improve/search/improve.js";
+export type { ImproveOptions, ImproveProgress } from "../improve/search/options.js";
 export {
   type AcceptOptions,
   acceptProposal,
-  type ProposalAction,
+  type ProposalActionOptions,
   rejectProposal,
-  rollBack,
+  rollBackProposal,
 } from "../improve/shipping.js";
 export type { ThemeSample } from "../improve/themes/bad-runs.js";
 export { findThemes, type Theme, type ThemeOptions, type ThemeReport } from "../improve/themes/find-themes.js";

@@ -1,7 +1,7 @@
 // An experiment is plain JSON, so it can be stored, kept in git as a baseline, and sent to the studio.
 
 import type { ErrorInfo } from "../errors/base.js";
-import type { Comparison } from "./gate/comparison.js";
+import type { ExperimentComparison } from "./gate/comparison.js";
 
 /** The version of an experiment's JSON. See docs/storage.md before changing these shapes. */
 export const EXPERIMENT_FORMAT = 1;
@@ -88,5 +88,5 @@ export interface Experiment extends ExperimentSummary {
   /** One for each case and repeat, in the order of the data. */
   results: CaseResult[];
   /** What the gate made of it, if it was given a baseline or limits. It is not stored. */
-  comparison?: Comparison;
+  comparison?: ExperimentComparison;
 }

@@ -21,7 +21,7 @@ export { deleteExperiment, type ExperimentQuery, getExperiment, listExperiments 
 export { checkSubject, type EvaluateOptions, type ExperimentProgress, evaluateShape } from "./experiments/options.js";
 export { namedScorers } from "./experiments/scorers.js";
 export { type Subject, subjectOf } from "./experiments/subject.js";
-export { type Comparison, compareExperiments, isPass, type Limits, meanScore } from "./gate/index.js";
+export { compareExperiments, type ExperimentComparison, type GateLimits, isPass, meanScore } from "./gate/index.js";
 export { type ReplayOptions, replayOptions } from "./replay/index.js";
 export { type ExperimentFormat, formatExperiment } from "./report/index.js";
 export { type PairedCase, STANDINGS, type Standing, sideBySide } from "./side-by-side.js";

@@ -1,5 +1,5 @@
 import type { CaseResult, Experiment } from "./experiment.js";
-import { type Comparison, isPass, isScored } from "./gate/index.js";
+import { type ExperimentComparison, isPass, isScored } from "./gate/index.js";
 
 /** How a case stands: against the baseline if that differs, and otherwise by itself. The order is that of a listing. */
 export const STANDINGS = ["worse", "missing", "better", "failing", "skipped", "unscored", "passing"] as const;
@@ -31,7 +31,7 @@ function standingOf(results: readonly CaseResult[]): Standing {
 export function sideBySide(
   baseline: Experiment | undefined,
   experiment: Experiment,
-  comparison: Comparison,
+  comparison: ExperimentComparison,
 ): PairedCase[] {
   const [before, after] = [grouped(baseline), grouped(experiment)];
   const changed = new Map<string, Standing>();

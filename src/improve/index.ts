@@ -13,9 +13,15 @@ export {
   type ProposalQuery,
   saveProposal,
 } from "./proposals.js";
-export { improve, type SearchResult } from "./search/improve.js";
+export { type ImproveResult, improve } from "./search/improve.js";
 export { DEFAULT_BUDGET_USD, DEFAULT_ROUNDS, type ImproveOptions, MAX_ROUNDS } from "./search/options.js";
-export { type AcceptOptions, acceptProposal, type ProposalAction, rejectProposal, rollBack } from "./shipping.js";
+export {
+  type AcceptOptions,
+  acceptProposal,
+  type ProposalActionOptions,
+  rejectProposal,
+  rollBackProposal,
+} from "./shipping.js";
 export type { ThemeSample } from "./themes/bad-runs.js";
 export {
   DEFAULT_THEME_RUNS,

@@ -22,13 +22,13 @@ import { PROPOSAL_STATUSES, type Proposal } from "./proposal.js";
 import { described, findProposal, liveVersion, optionsSchema, type ProposalOptions } from "./proposals.js";
 
 /** Who acts on a proposal, and whose it must be. */
-export interface ProposalAction extends ProposalOptions {
+export interface ProposalActionOptions extends ProposalOptions {
   /** A name for its history. */
   by?: string | undefined;
 }
 
 /** What `acceptProposal` takes. */
-export interface AcceptOptions extends ProposalAction {
+export interface AcceptOptions extends ProposalActionOptions {
   /** The share of threads that it starts with. With 1 it is live at once, and ratings do not test it. Default: 0.1. */
   share?: number | undefined;
   /** The status that the person saw. It is refused if that has changed, as when ratings have just withdrawn it. */
@@ -83,7 +83,11 @@ export async function acceptProposal(runtime: Runtime, name: string, options: Ac
  * @example
  * await rejectProposal(runtime, "3fa9c21e", { by: "ada" });
  */
-export async function rejectProposal(runtime: Runtime, name: string, options: ProposalAction = {}): Promise<Proposal> {
+export async function rejectProposal(
+  runtime: Runtime,
+  name: string,
+  options: ProposalActionOptions = {},
+): Promise<Proposal> {
   const { by, tenant } = checkOptions("rejectProposal", actionSchema, options);
   return act("rejectProposal", runtime, name, tenant, (proposal) => {
     if (isInUse(proposal)) throw new InputError(`${nameOf(proposal)} has been accepted. To stop it, roll it back.`);
@@ -95,11 +99,15 @@ export async function rejectProposal(runtime: Runtime, name: string, options: Pr
  * Withdraws a version. Its threads go back to the version before it, or to the code. It can be accepted again.
  *
  * @example
- * await rollBack(runtime, "support@2", { by: "ada" });
+ * await rollBackProposal(runtime, "support@2", { by: "ada" });
  */
-export async function rollBack(runtime: Runtime, name: string, options: ProposalAction = {}): Promise<Proposal> {
-  const { by, tenant } = checkOptions("rollBack", actionSchema, options);
-  return act("rollBack", runtime, name, tenant, async (proposal) => {
+export async function rollBackProposal(
+  runtime: Runtime,
+  name: string,
+  options: ProposalActionOptions = {},
+): Promise<Proposal> {
+  const { by, tenant } = checkOptions("rollBackProposal", actionSchema, options);
+  return act("rollBackProposal", runtime, name, tenant, async (proposal) => {
     if (proposal.number === undefined)
       throw new InputError(`${nameOf(proposal)} was never accepted. Reject it instead.`);
     if (!isInUse(proposal)) return undefined;

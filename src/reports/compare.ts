@@ -41,7 +41,7 @@ export interface MeasureDifference {
   /** The candidate's mean less the baseline's, with its 95% interval. Absent with fewer than 10 values on a side. */
   difference?: Estimate;
   /** It is "unclear" when the interval includes zero. */
-  verdict: "better" | "worse" | "unclear" | "too few";
+  verdict: "better" | "worse" | "unclear" | "too-few";
 }
 
 /** How the production runs of two versions, or of two models, differ. */
@@ -195,7 +195,7 @@ function measured(name: Measure, baseline: Sums, candidate: Sums): MeasureDiffer
   const difference = differenceOf(before, after, range);
   const brief = ({ count, mean }: Moments) => (count ? { count, mean } : { count });
   const sides = { baseline: brief(before), candidate: brief(after) };
-  if (!difference) return { ...sides, verdict: "too few" };
+  if (!difference) return { ...sides, verdict: "too-few" };
   // Sums of equal costs can differ by a rounding error.
   const noise = 1e-9 * Math.abs(before.mean);
   const isClear = difference.low > noise || difference.high < -noise;

@@ -39,7 +39,7 @@ test("stored scores are compared with ratings, and the widest disagreement comes
     ],
     { reward: byInput },
   );
-  const found = await judgeAgreement({ runtime: rt });
+  const found = await judgeAgreement(rt);
   expect(found).toMatchObject({
     runs: 5,
     agreement: { value: 0.6 },
@@ -51,8 +51,8 @@ test("stored scores are compared with ratings, and the widest disagreement comes
     ],
   });
   expect(found.kappa?.value).toBeCloseTo(1 / 6);
-  expect((await judgeAgreement({ runtime: rt, threshold: 0.3 })).agreement?.value).toBe(0.8);
-  expect(await judgeAgreement({ runtime: rt, flow: "other" })).not.toHaveProperty("agreement");
+  expect((await judgeAgreement(rt, { threshold: 0.3 })).agreement?.value).toBe(0.8);
+  expect(await judgeAgreement(rt, { flow: "other" })).not.toHaveProperty("agreement");
 });
 
 test("a judge sees no feedback, is priced, spends no user's budget and changes no run", async () => {
@@ -69,8 +69,7 @@ test("a judge sees no feedback, is priced, spends no user's budget and changes n
   const price = { inputPerMillionUsd: 1, outputPerMillionUsd: 1 };
   const judge = judgeReward({ model: scriptedModel(() => ({ value: { reason: "Fine.", score: 90 } }), { price }) });
   const seen: unknown[] = [];
-  const found = await judgeAgreement({
-    runtime: rt,
+  const found = await judgeAgreement(rt, {
     judge: (run) => {
       seen.push(run.rating, run.expected);
       return judge(run);
@@ -82,7 +81,7 @@ test("a judge sees no feedback, is priced, spends no user's budget and changes n
   expect(found.usage.costUsd).toBeGreaterThan(0);
   expect((await rt.getDailySpend({ user: "ada" }))?.spentUsd ?? 0).toBe(0);
   expect(await rt.getRun("r2")).toEqual(before);
-  expect((await judgeAgreement({ runtime: rt, judge, limit: 2 })).usage.calls).toBe(2);
+  expect((await judgeAgreement(rt, { judge, limit: 2 })).usage.calls).toBe(2);
 });
 
 test("a judge's failures are counted, and one that never works is an error", async () => {
@@ -90,15 +89,13 @@ test("a judge's failures are counted, and one that never works is an error", asy
     [true, 1],
     [false, 80],
   ]);
-  expect(await judgeAgreement({ runtime: rt, judge: byInput })).toMatchObject({
+  expect(await judgeAgreement(rt, { judge: byInput })).toMatchObject({
     runs: 1,
     leftOut: { failed: 1, error: expect.stringContaining("gave 80") },
   });
-  await expect(judgeAgreement({ runtime: rt, judge: () => Promise.reject(new Error("no key")) })).rejects.toThrow(
-    "no key",
-  );
-  await expect(judgeAgreement({ runtime: rt, threshold: 50 })).rejects.toThrow("threshold");
-  await expect(judgeAgreement({ runtime: rt, signal: AbortSignal.abort() })).rejects.toThrow("aborted");
+  await expect(judgeAgreement(rt, { judge: () => Promise.reject(new Error("no key")) })).rejects.toThrow("no key");
+  await expect(judgeAgreement(rt, { threshold: 50 })).rejects.toThrow("threshold");
+  await expect(judgeAgreement(rt, { signal: AbortSignal.abort() })).rejects.toThrow("aborted");
 });
 
 test("kappa has its textbook value, needs both verdicts, and is not certain after a few runs", () => {

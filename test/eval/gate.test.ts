@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { experimentOf } from "../../bench/eval/experiments.js";
-import { type CaseResult, compareExperiments, type Limits } from "../../src/entries/eval.js";
+import { type CaseResult, compareExperiments, type GateLimits } from "../../src/entries/eval.js";
 import { signFlipTest } from "../../src/eval/gate/sign-flip.js";
 import { seededRandom } from "../../src/learning/index.js";
 
@@ -22,7 +22,7 @@ function outcomes(repeats: string | string[], more: Partial<CaseResult> = {}) {
     .flatMap((text, repeat) => [...text].map((mark, at) => ({ caseId: `c${at}`, repeat, ...OUTCOMES[mark], ...more })));
   return { ...experimentOf("test", results), scorers: ["right"] };
 }
-const compare = (before: string | string[], after: string | string[], limits?: Limits) =>
+const compare = (before: string | string[], after: string | string[], limits?: GateLimits) =>
   compareExperiments(outcomes(before), outcomes(after), limits);
 const ids = (changes: { caseId: string }[]) => changes.map(({ caseId }) => caseId);
 const right = (count: number) => "+".repeat(count);
@@ -183,7 +183,7 @@ describe("limits", () => {
   const before = outcomes(right(10), { runId: "a", costUsd: 0.01, durationMs: 100 });
   const after = outcomes(`-x${right(8)}`, { runId: "b", costUsd: 0.015, durationMs: 300 });
 
-  test.each<[Limits, Limits, string]>([
+  test.each<[GateLimits, GateLimits, string]>([
     [{ minPassRate: 0.8 }, { minPassRate: 0.81 }, "The pass rate is 80.0%, below the limit of 81.0%."],
     [{ minScore: 0.6 }, { minScore: { right: 0.7 } }, 'The mean of "right" is 0.60, below the limit of 0.70.'],
     [{ minScore: 0.6 }, { minScore: 0.601 }, 'The mean of "right" is just below the limit of 0.60.'],
@@ -216,6 +216,6 @@ describe("limits", () => {
     [{ minScore: { rihgt: 0 } }, 'Did you mean "right"'],
     [{ maxFall: 0 }, "against a baseline"],
   ])("%o is refused", (limits, message) => {
-    expect(() => compareExperiments(undefined, after, limits as Limits)).toThrow(message);
+    expect(() => compareExperiments(undefined, after, limits as GateLimits)).toThrow(message);
   });
 });

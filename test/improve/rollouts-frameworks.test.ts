@@ -3,7 +3,7 @@ import { SystemMessage } from "@langchain/core/messages";
 import * as ai from "ai";
 import { createAgent } from "langchain";
 import { steer as steerSdk } from "tropism/ai-sdk";
-import { getProposal, rollBack } from "tropism/improve";
+import { getProposal, rollBackProposal } from "tropism/improve";
 import { steer as steerAgent } from "tropism/langchain";
 import { describe, expect, test } from "vitest";
 import { ask as asking, chatModels } from "../integrations/langchain/setup.js";
@@ -40,7 +40,7 @@ describe.for(Object.entries(FRAMEWORKS))("%s", ([, make]) => {
     expect((await sent(`${OLD} Edited.`)).value).toBe(`${OLD} Edited.`);
     await ship(own, { base: "", text: "Added.", share: 1 });
     expect((await sent(undefined)).value).toBe("Added.");
-    await rollBack(own, "support@1");
+    await rollBackProposal(own, "support@1");
     expect((await sent(OLD)).value).toBe(OLD);
   });
 

@@ -8,7 +8,7 @@ import {
   getProposal,
   listProposals,
   rejectProposal,
-  rollBack,
+  rollBackProposal,
   saveProposal,
 } from "tropism/improve";
 import { scriptedModel } from "tropism/testing";
@@ -180,17 +180,17 @@ test("versions stack, roll back in order, and refuse a diff from a text that is 
   expect(await ship(own, { text: "Third.", share: 1 })).toMatchObject({ before: NEW, version: "support@2" });
   expect(await statuses(own)).toEqual(["support@1 replaced", "support@2 live", "undefined open"]);
   expect(await diffProposals(own, "support@code", "support@2")).toContain(`-${OLD}\n+Third.`);
-  await expect(rollBack(own, "support@1")).rejects.toThrow('"support@2" was made from "support@1"');
+  await expect(rollBackProposal(own, "support@1")).rejects.toThrow('"support@2" was made from "support@1"');
   await expect(rejectProposal(own, "support@1")).rejects.toThrow("roll it back");
   for (const [version, text] of [
     ["support@2", NEW],
     ["support@1", OLD],
   ]) {
-    await rollBack(own, version);
+    await rollBackProposal(own, version);
     expect((await ask(own, flow)).text).toBe(text);
   }
   expect(await acceptProposal(own, "support@1")).toMatchObject({ version: "support@1", status: "rolling-out" });
-  await expect(rollBack(own, "suport@1")).rejects.toThrow('Did you mean "support@1"?');
+  await expect(rollBackProposal(own, "suport@1")).rejects.toThrow('Did you mean "support@1"?');
   await expect(acceptProposal(own, rival.id, { share: 10 })).rejects.toThrow("from 0.01 to 0.9, or 1");
 });
 
@@ -207,7 +207,7 @@ test("a tenant's version and evidence reach no other tenant", async () => {
   await ship(own, { text: "For all.", share: 1 });
   expect(await texts()).toEqual([NEW, "For all.", "For all."]);
   expect(await listProposals(own, { tenant: "globex" })).toEqual([]);
-  for (const act of [getProposal, acceptProposal, rejectProposal, rollBack]) {
+  for (const act of [getProposal, acceptProposal, rejectProposal, rollBackProposal]) {
     await expect(act(own, id, { tenant: "globex" })).rejects.toMatchObject({ code: "NOT_FOUND" });
   }
 });

@@ -311,7 +311,7 @@ describe("stopping and continuing", () => {
       async ({ messages }) => (isDown ? httpError(401) : (await options.judge.generate({ messages })).text),
       PRICED,
     );
-    await expect(improve({ ...options, judge, name: "one" })).rejects.toMatchObject({ code: "SEARCH_FAILED" });
+    await expect(improve({ ...options, judge, name: "one" })).rejects.toMatchObject({ code: "IMPROVE_FAILED" });
     isDown = false;
     expect((await improve({ ...options, judge, name: "one" })).status).toBe("proposed");
   });

@@ -1,4 +1,4 @@
-import { exampleSet, getProposal, rollBack, saveProposal } from "tropism/improve";
+import { exampleSet, getProposal, rollBackProposal, saveProposal } from "tropism/improve";
 import { createHandler, createToken } from "tropism/server";
 import { expect, test, vi } from "vitest";
 import { desk } from "../improve/examples/setup.js";
@@ -71,7 +71,7 @@ test("a version that was withdrawn after a person read it does not go to all thr
   const { own, ids, operator } = await setUp();
   const accept = (body) => operator(`proposals/${ids.NOBODY}/accept`, body);
   for (const _retry of [0, 1]) expect((await accept({ ifStatus: "open" })).body.status).toBe("rolling-out");
-  await rollBack(own, ids.NOBODY);
+  await rollBackProposal(own, ids.NOBODY);
   const read = vi.spyOn(own.store, "read");
   const { status, body } = await accept({ share: 1, ifStatus: "rolling-out" });
   expect([status, body.error.message]).toEqual([409, expect.stringContaining("is now withdrawn")]);

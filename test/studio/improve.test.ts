@@ -1,4 +1,4 @@
-import { acceptProposal, getProposal, rollBack, saveProposal } from "tropism/improve";
+import { acceptProposal, getProposal, rollBackProposal, saveProposal } from "tropism/improve";
 import { createToken } from "tropism/server";
 import { afterAll, expect, test } from "vitest";
 import { desk, PARCEL, RETURNS } from "../improve/examples/setup.js";
@@ -69,7 +69,7 @@ test("a proposal is read as a diff and accepted once, and a page that is out of 
   const shipping = await hold(/accept$/);
   await button("Give to all threads").click();
   await shipping.reached();
-  await rollBack(own, id, { by: "lee" });
+  await rollBackProposal(own, id, { by: "lee" });
   await shipping.release();
   await see(".tray .failed", "is now withdrawn");
   await see("section", "Withdrawn by lee");

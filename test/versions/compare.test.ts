@@ -43,7 +43,7 @@ test("a new prompt and a cheaper model that people like less show everywhere, wi
     baseline: { name: before },
     candidate: { name: after },
     changed: ["instructions", "models"],
-    measures: { costUsd: { verdict: "better" }, failures: { verdict: "unclear" }, score: { verdict: "too few" } },
+    measures: { costUsd: { verdict: "better" }, failures: { verdict: "unclear" }, score: { verdict: "too-few" } },
   });
   // Agresti and Caffo's margin: 1.96 * sqrt((28/32 * 4/32 + 13/32 * 19/32) / 32).
   expect(comparison.measures.thumbsUp).toMatchObject({
@@ -91,7 +91,7 @@ test("a comparison that cannot be made says why", async () => {
   expect((await own.compare()).measures.thumbsUp).toEqual({
     baseline: { count: 1, mean: 1 },
     candidate: { count: 1, mean: 0 },
-    verdict: "too few",
+    verdict: "too-few",
   });
   await own.run(
     single(() => {}),

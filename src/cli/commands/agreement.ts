@@ -40,7 +40,7 @@ export function define(command: Command): void {
 async function agreement(file: string | undefined, { store, json, top, ...query }: Flags): Promise<void> {
   const judge = file === undefined ? undefined : await judgeIn(file);
   const signal = interruption();
-  const result = await withStoredRuns({ store }, (runtime) => judgeAgreement({ ...query, runtime, judge, signal }));
+  const result = await withStoredRuns({ store }, (runtime) => judgeAgreement(runtime, { ...query, judge, signal }));
   if (json) printJson(result);
   else print([...summaryLines(result, judge !== undefined), ...disagreementLines(result, top)]);
 }

@@ -35,10 +35,11 @@ export function define(command: Command): void {
     .command("delete")
     .description("delete an experiment, with its results and its runs")
     .argument("<name>", "the experiment's name")
-    .sharedOptions("store")
+    .sharedOptions("store", "json")
     .action(async (name: string, flags: SharedFlags) => {
       await withStoredRuns(flags, (runtime) => deleteExperiment(runtime, name));
-      note(`Deleted "${name}".`);
+      if (flags.json) printJson({ name, deleted: true });
+      else note(`Deleted "${name}".`);
     });
 }
 

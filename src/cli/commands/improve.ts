@@ -6,9 +6,9 @@ import {
   DEFAULT_BUDGET_USD,
   DEFAULT_ROUNDS,
   type ImproveOptions,
+  type ImproveResult,
   improve,
   MAX_ROUNDS,
-  type SearchResult,
 } from "../../improve/index.js";
 import type { Command, SharedFlags } from "../command.js";
 import { storedOrFile } from "../eval/data-source.js";
@@ -16,6 +16,7 @@ import { loadSubject, type ReplayFlags, replayOf } from "../eval/load-subject.js
 import { interruption } from "../interruption.js";
 import { budget, collect, pointInTime, wholeNumber } from "../options.js";
 import { note, print, printJson } from "../output.js";
+import { versionOption } from "../run-filters.js";
 import { withRuntime, withStoredRuns } from "../store.js";
 import { proposalLines } from "../view/proposal.js";
 import { shellWord } from "../view/shell.js";
@@ -30,6 +31,7 @@ interface Flags
   data?: string;
   config?: string;
   tag?: string;
+  version?: string;
   since?: number;
   until?: number;
   limit?: number;
@@ -58,6 +60,7 @@ export function define(command: Command): void {
     .option("--tenant <id>", "learn from this tenant's runs, and propose for this tenant alone")
     .option("--flow <name>", "which flow, if the module exports several; for a function, the name of its runs")
     .addOption(notWithData(new Option("--tag <name>", "only runs with this tag")))
+    .addOption(notWithData(versionOption()))
     .addOption(
       notWithData(
         new Option("--since <time>", "only runs since a date, a time, or an age such as 7d").argParser(pointInTime),
@@ -82,11 +85,11 @@ export function define(command: Command): void {
 }
 
 async function run(file: string, { budget: given, ...flags }: Flags): Promise<void> {
-  const { model, judge, agent, tenant, name, rounds, concurrency, data, tag, since, until, limit } = flags;
+  const { model, judge, agent, tenant, name, rounds, concurrency, data, tag, version, since, until, limit } = flags;
   const { flow, task, scorers, replay } = await loadSubject(file, flags, { flowNamesRuns: true });
   const options = { flow, task, scorers, model, judge, agent, tenant, name, rounds, concurrency };
   const totalUsd = given === false ? Number.POSITIVE_INFINITY : given?.perRunUsd;
-  const runs = data === undefined ? { flow: task && flags.flow, tag, since, until, limit } : undefined;
+  const runs = data === undefined ? { flow: task && flags.flow, tag, version, since, until, limit } : undefined;
 
   let started: string | undefined;
   const onProgress: ImproveOptions["onProgress"] = ({ name, message, costUsd }) => {
@@ -109,7 +112,7 @@ async function run(file: string, { budget: given, ...flags }: Flags): Promise<vo
   if (!flags.json) print(resultLines(result));
 }
 
-function resultLines({ proposal, reason, examples, rounds, costUsd, notes, runId }: SearchResult): string[] {
+function resultLines({ proposal, reason, examples, rounds, costUsd, notes, runId }: ImproveResult): string[] {
   const remarks = notes.flatMap((each) => paragraph(each));
   if (proposal) return [...proposalLines(proposal), ...(remarks.length ? ["", ...remarks] : [])];
   return [

@@ -11,7 +11,7 @@ import {
   PROPOSAL_STATUSES,
   type ProposalQuery,
   rejectProposal,
-  rollBack,
+  rollBackProposal,
 } from "../../improve/index.js";
 import type { Command, SharedFlags } from "../command.js";
 import { share } from "../options.js";
@@ -57,7 +57,7 @@ export function define(command: Command): void {
     share,
   );
   acting("reject", "mark an open proposal as not wanted", rejectProposal);
-  acting("rollback", "withdraw a version, and go back to the one before", rollBack);
+  acting("rollback", "withdraw a version, and go back to the one before", rollBackProposal);
   subcommand("diff", "compare the texts of two versions")
     .argument("<from>", `${NAME} or support@code`)
     .argument("<to>", "another")

@@ -4,14 +4,14 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, extname, resolve } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import { InputError, TropismError } from "../../errors/base.js";
-import { type Experiment, type ExperimentFormat, formatExperiment, type Limits } from "../../eval/index.js";
+import { type Experiment, type ExperimentFormat, formatExperiment, type GateLimits } from "../../eval/index.js";
 import { cannotOpen } from "../../text/text-file.js";
 import type { Command, SharedFlags } from "../command.js";
 import { age, budget, collect, wholeNumber } from "../options.js";
 import { print, printJson } from "../output.js";
 
 /** The values of the options that `addGateOptions` adds. */
-export interface GateFlags extends SharedFlags, Omit<Limits, "maxCostUsd" | "maxLatencyMs"> {
+export interface GateFlags extends SharedFlags, Omit<GateLimits, "maxCostUsd" | "maxLatencyMs"> {
   baseline?: string;
   output?: string[];
   maxCost?: number;
@@ -62,10 +62,10 @@ function reportPaths(path: string, earlier?: readonly string[]): string[] {
 const formatOf = (path: string) => FORMATS[extname(path).toLowerCase()];
 
 /** The limits that the flags set, or `undefined` if they set none. */
-export function limitsOf(flags: GateFlags): Limits | undefined {
+export function limitsOf(flags: GateFlags): GateLimits | undefined {
   const { minPassRate, minScore, maxFall, maxFailed, maxCost, maxCostRise, maxLatency, maxLatencyRise } = flags;
   const scores = { minPassRate, minScore, maxFall, maxFailed };
-  const all: Limits = { ...scores, maxCostUsd: maxCost, maxCostRise, maxLatencyMs: maxLatency, maxLatencyRise };
+  const all: GateLimits = { ...scores, maxCostUsd: maxCost, maxCostRise, maxLatencyMs: maxLatency, maxLatencyRise };
   const given = Object.entries(all).filter(([, limit]) => limit !== undefined);
   return given.length ? Object.fromEntries(given) : undefined;
 }

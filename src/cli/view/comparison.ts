@@ -40,13 +40,13 @@ export function comparisonLines(comparison: VersionComparison): string[] {
     const change = difference
       ? [signed(difference.value), `${signed(difference.low)} to ${signed(difference.high)}`]
       : ["", ""];
-    return [name, mean(before.mean), mean(after.mean), ...change, verdict];
+    return [name, mean(before.mean), mean(after.mean), ...change, verdict.replace("-", " ")];
   });
   const columns = [...left("PER RUN"), ...right("BASELINE", "CANDIDATE", "CHANGE", "95% INTERVAL"), ...left("VERDICT")];
   const rated = [measures.rating.baseline.count, measures.rating.candidate.count].map((runs) => count(runs));
   const notes = [
     `People rated ${rated[0]} of the baseline's runs and ${rated[1]} of the candidate's.`,
-    shown.some(([, { verdict }]) => verdict === "too few") ? `A verdict needs ${MIN_VALUES} values on each side.` : "",
+    shown.some(([, { verdict }]) => verdict === "too-few") ? `A verdict needs ${MIN_VALUES} values on each side.` : "",
   ];
   return [
     `Flow       ${clip(flow, 68)}`,

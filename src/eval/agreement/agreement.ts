@@ -24,8 +24,6 @@ import { kappaOf, type Verdicts } from "./kappa.js";
 
 /** What `judgeAgreement` takes. */
 export interface AgreementOptions extends Pick<RunQuery, "flow" | "tenant" | "tag" | "since" | "until"> {
-  /** Has the rated runs. */
-  runtime: Runtime;
   /** Scores each run now, without seeing its feedback. Default: the scores that the runs got when they ended. */
   judge?: Reward | undefined;
   /** A score above this means good, and any other means bad. Default: 0. */
@@ -75,7 +73,6 @@ interface Judged {
 const CONCURRENCY = 8;
 
 const optionsSchema = querySchema.pick({ flow: true, tenant: true, tag: true, since: true, until: true }).extend({
-  runtime: z.unknown(),
   judge: functionSchema.optional(),
   threshold: z.number().min(-1).max(1).default(0),
   limit: z.int().min(1).default(200),
@@ -87,12 +84,12 @@ const optionsSchema = querySchema.pick({ flow: true, tenant: true, tag: true, si
  * judge fails and scores no run at all, it rejects with the judge's error.
  *
  * @example
- * const { kappa, disagreements } = await judgeAgreement({ runtime, judge: judgeReward({ model }), flow: "support" });
+ * const { kappa, disagreements } = await judgeAgreement(runtime, { judge: judgeReward({ model }), flow: "support" });
  */
-export async function judgeAgreement(options: AgreementOptions): Promise<Agreement> {
-  const { threshold, limit } = checkOptions("judgeAgreement", optionsSchema, options);
-  const { runtime, judge, signal, threshold: _threshold, limit: _limit, ...query } = options;
+export async function judgeAgreement(runtime: Runtime, options: AgreementOptions = {}): Promise<Agreement> {
   const { services, calls } = internalsOf("judgeAgreement", runtime);
+  const { threshold, limit } = checkOptions("judgeAgreement", optionsSchema, options);
+  const { judge, signal, threshold: _threshold, limit: _limit, ...query } = options;
   const runIds = await ratedRuns(runtime, query, limit);
 
   const leftOut = { neutral: 0, unscored: 0 };

@@ -16,7 +16,7 @@ import { checkTags, editShape, type InstructionsEdit, type SeenInstructions } fr
 import type { Runtime } from "../../runtime/index.js";
 import type { Case } from "../case.js";
 import type { CaseResult, Experiment } from "../experiment.js";
-import type { Limits } from "../gate/index.js";
+import type { GateLimits } from "../gate/index.js";
 import { type ReplayOptions, replaySchema } from "../replay/index.js";
 
 /** How far an experiment has come. */
@@ -60,7 +60,7 @@ export interface EvaluateOptions<Input = unknown, Output = unknown> {
   /** What to compare with: the name of a stored experiment, the path of a `.json` file that has one, or one itself. */
   baseline?: string | Experiment | undefined;
   /** Limits on score, cost and latency. With them or a baseline, the experiment has a `comparison`. */
-  limits?: Limits | undefined;
+  limits?: GateLimits | undefined;
   /** Has the store, and the policies that make the choices. Default: a new one, as from `createRuntime()`. */
   runtime?: Runtime | undefined;
   /** Becomes each run's `ctx.context`. Default: the one that the runtime makes. */
@@ -75,7 +75,7 @@ export interface EvaluateOptions<Input = unknown, Output = unknown> {
    * the live stored version or else the code's.
    */
   instructions?: InstructionsEdit | undefined;
-  /** Called with the instructions that each agent's code gave, whenever it begins. */
+  /** @internal Called with the instructions that each agent's code gave, whenever it begins. */
   onInstructions?: ((seen: SeenInstructions) => void) | undefined;
   /** How many times to run each case. Default: 1. */
   repeats?: number | undefined;

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { count, percent, scoreText } from "../../display/figures.js";
 import type { Experiment } from "../experiment.js";
 import { byCase, COMPLETED, isScored, isVerdict } from "./cases.js";
-import type { Comparison, Limits } from "./comparison.js";
+import type { ExperimentComparison, GateLimits } from "./comparison.js";
 import { figuresOf } from "./figures.js";
 import { brokenLimits, brokenRelativeLimits, checkLimits } from "./limits.js";
 import { comparePairs, type Pair, type TestedChange } from "./pairs.js";
@@ -28,8 +28,8 @@ const NOTHING_COMPARED =
 export function compareExperiments(
   baseline: Experiment | undefined,
   candidate: Experiment,
-  limits: Limits = {},
-): Comparison {
+  limits: GateLimits = {},
+): ExperimentComparison {
   checkLimits(limits, candidate.scorers, baseline !== undefined);
   const figures = figuresOf([...byCase(candidate.results).values()], candidate.scorers);
   const paired = baseline && againstBaseline(baseline, candidate, limits);
@@ -43,7 +43,11 @@ export function compareExperiments(
   return { passed: !reasons.length, ...(paired ?? alone), reasons, notes };
 }
 
-function againstBaseline(baseline: Experiment, candidate: Experiment, limits: Limits): Omit<Comparison, "passed"> {
+function againstBaseline(
+  baseline: Experiment,
+  candidate: Experiment,
+  limits: GateLimits,
+): Omit<ExperimentComparison, "passed"> {
   const [old, current] = [byCase(baseline.results), byCase(candidate.results)];
   // Sorted, so that the test's random flips, and with them its verdict, do not depend on the order of the data.
   const pairs = [...old.keys()].sort().flatMap((caseId): Pair[] => {
@@ -89,7 +93,12 @@ function againstBaseline(baseline: Experiment, candidate: Experiment, limits: Li
 }
 
 /** Leaving a case or a scorer out is no matter of chance, and would be the easiest way to pass. */
-function leftOut(baseline: Experiment, candidate: Experiment, pairs: readonly Pair[], missing: Comparison["missing"]) {
+function leftOut(
+  baseline: Experiment,
+  candidate: Experiment,
+  pairs: readonly Pair[],
+  missing: ExperimentComparison["missing"],
+) {
   // Skipped cases are still in the data, and the experiment fails as unfinished.
   const listed = new Set(candidate.results.map(({ caseId }) => caseId));
   const removed = missing.filter(({ caseId }) => !listed.has(caseId)).length;
@@ -118,7 +127,10 @@ function smallestFallIn(tested: readonly TestedChange[]): number {
   return falls.length ? Math.min(1, Math.max(...falls)) : 1;
 }
 
-function verdictOf(tested: readonly TestedChange[], smallestFall: number): NonNullable<Comparison["verdict"]> {
+function verdictOf(
+  tested: readonly TestedChange[],
+  smallestFall: number,
+): NonNullable<ExperimentComparison["verdict"]> {
   if (tested.some(({ fell, collapsed }) => fell || collapsed)) return "worse";
   if (tested.some(({ rose }) => rose)) return "better";
   return smallestFall > LARGEST_UNSEEN_FALL ? "too-few" : "same";
@@ -137,7 +149,7 @@ function fallText({ change, fell, collapsed }: TestedChange, { totals }: Experim
   ];
 }
 
-function powerText(verdict: "same" | "too-few", smallestFall: number, cases: number, limits: Limits): string {
+function powerText(verdict: "same" | "too-few", smallestFall: number, cases: number, limits: GateLimits): string {
   const visible =
     smallestFall >= 1
       ? "only a fall in which no case passes any more would be seen"

@@ -1,5 +1,5 @@
 /** What an experiment may not go past, whether by chance or not. */
-export interface Limits {
+export interface GateLimits {
   /** The lowest share of results that must pass, from 0 to 1. A result passes if it completed with every score above 0. */
   minPassRate?: number | undefined;
   /** The lowest mean score, from -1 to 1: one number for every scorer, or one for each by name. */
@@ -54,7 +54,7 @@ export interface CaseChange {
 }
 
 /** What the gate made of an experiment. */
-export interface Comparison {
+export interface ExperimentComparison {
   /** False if a CI job should fail. */
   passed: boolean;
   /** Why it did not pass, a sentence for each cause. */

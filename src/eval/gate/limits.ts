@@ -4,7 +4,7 @@ import { InputError } from "../../errors/base.js";
 import { checkOptions } from "../../errors/issues.js";
 import { didYouMean } from "../../errors/suggest.js";
 import { COMPLETED } from "./cases.js";
-import type { Comparison, ExperimentFigures, Limits } from "./comparison.js";
+import type { ExperimentComparison, ExperimentFigures, GateLimits } from "./comparison.js";
 
 const SHARE = "expected a share from 0 to 1, such as 0.9";
 const SCORE = "expected a score from -1 to 1";
@@ -25,7 +25,7 @@ const RELATIVE = ["maxFall", "maxCostRise", "maxLatencyRise"] as const;
 const ROUNDING = 1e-9;
 
 /** Throws if a limit is not valid, or could never apply. */
-export function checkLimits(limits: Limits, scorers: readonly string[], hasBaseline: boolean): void {
+export function checkLimits(limits: GateLimits, scorers: readonly string[], hasBaseline: boolean): void {
   const { minScore } = checkOptions("limits", limitsSchema, limits);
   const relative = RELATIVE.find((name) => limits[name] !== undefined);
   if (relative && !hasBaseline) {
@@ -38,7 +38,7 @@ export function checkLimits(limits: Limits, scorers: readonly string[], hasBasel
 }
 
 /** A sentence for each limit that an experiment with these figures is past. What is unknown is past its limit. */
-export function brokenLimits(figures: ExperimentFigures, scorers: readonly string[], limits: Limits): string[] {
+export function brokenLimits(figures: ExperimentFigures, scorers: readonly string[], limits: GateLimits): string[] {
   const { minPassRate, minScore, maxFailed, maxCostUsd, maxLatencyMs } = limits;
   const scored = Object.keys(figures.scores);
   const minScores =
@@ -58,8 +58,8 @@ export function brokenLimits(figures: ExperimentFigures, scorers: readonly strin
 
 /** The same, for the limits that are measured against the baseline. */
 export function brokenRelativeLimits(
-  { before, after, scores }: Required<Pick<Comparison, "before" | "after" | "scores">>,
-  { maxFall, maxCostRise, maxLatencyRise }: Limits,
+  { before, after, scores }: Required<Pick<ExperimentComparison, "before" | "after" | "scores">>,
+  { maxFall, maxCostRise, maxLatencyRise }: GateLimits,
 ): string[] {
   const rise = (key: "costUsd" | "p95Ms") => {
     const [from, to] = [before[key], after[key]];

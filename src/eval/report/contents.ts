@@ -7,8 +7,8 @@ import {
   byCase,
   type CaseChange,
   COMPLETED,
-  type Comparison,
   compareExperiments,
+  type ExperimentComparison,
   type ExperimentFigures,
   isPass,
   type Repeats,
@@ -23,7 +23,7 @@ export interface CaseEntry {
 
 /** The parts of a report. */
 export interface Contents {
-  comparison: Comparison;
+  comparison: ExperimentComparison;
   headline: string;
   /** What ran, and what it cost in all. */
   summary: string;
@@ -54,7 +54,7 @@ export function contentsOf(experiment: Experiment): Contents {
   return { comparison, headline, summary, figures: figureRows(comparison), groups: groupsOf(experiment, comparison) };
 }
 
-function figureRows({ before, after, scores }: Comparison): string[][] {
+function figureRows({ before, after, scores }: ExperimentComparison): string[][] {
   const row = (label: string, key: Exclude<keyof ExperimentFigures, "scores">, show: (value: number) => string) => [
     label,
     ...(before ? [before, after] : [after]).map((side) => (side[key] === undefined ? "unknown" : show(side[key]))),
@@ -74,7 +74,10 @@ function figureRows({ before, after, scores }: Comparison): string[][] {
   ];
 }
 
-function groupsOf({ results }: Experiment, { worse, better, missing, baseline }: Comparison): Contents["groups"] {
+function groupsOf(
+  { results }: Experiment,
+  { worse, better, missing, baseline }: ExperimentComparison,
+): Contents["groups"] {
   const cases = byCase(results);
   const changed = new Set([...worse, ...better].map(({ caseId }) => caseId));
   const entries = (changes: readonly CaseChange[]) =>

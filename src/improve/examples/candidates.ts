@@ -41,8 +41,8 @@ export interface ExampleCandidate {
 export interface CandidateQuery {
   /** Takes them from the runs of this flow. Default: the flow with the set's name, and the runs that asked for the set. */
   flow?: string | undefined;
-  /** Only runs that started at or after this time, in milliseconds since the epoch. */
-  since?: number | undefined;
+  /** Only runs that started at or after this time. */
+  since?: Date | number | undefined;
   /** Default: 50. */
   limit?: number | undefined;
 }

@@ -3,6 +3,7 @@ import { InputError, NotFoundError } from "../../errors/base.js";
 import { checkOptions } from "../../errors/issues.js";
 import { examplesLabelled, examplesOf, exampleTokens, type StoredExample } from "../../examples/index.js";
 import { identityShape, nameSchema } from "../../flow/index.js";
+import { querySchema } from "../../history/list.js";
 import { CASE, exampleLabels, retryOnConflict, withoutUndefined } from "../../journal/index.js";
 import { internalsOf, type Runtime } from "../../runtime/index.js";
 import { acceptExamples, type NewExample, newExampleSchema } from "./accept.js";
@@ -44,11 +45,7 @@ export interface ExampleSet {
 }
 
 const optionsSchema = z.strictObject({ tenant: identityShape.tenant });
-const querySchema = z.strictObject({
-  flow: nameSchema.optional(),
-  since: z.number().optional(),
-  limit: z.int().min(1).optional(),
-});
+const candidatesSchema = querySchema.pick({ flow: true, since: true }).extend({ limit: z.int().min(1).optional() });
 const acceptSchema = z.strictObject({ examples: z.array(newExampleSchema), by: nameSchema.optional() });
 const idsSchema = z.object({ ids: z.array(z.string()) });
 
@@ -73,7 +70,7 @@ export function exampleSet(runtime: Runtime, name: string, options: { tenant?: s
   return {
     candidates: (query = {}) =>
       calls.track(async () => {
-        const checked = checkOptions("examples.candidates", querySchema, query);
+        const checked = checkOptions("examples.candidates", candidatesSchema, query);
         return findCandidates(runtime, { name, tenant }, checked, await stored());
       }),
     accept: (examples, options) =>

@@ -20,7 +20,7 @@ export const findInstructions: SearchNode = async (search, { split }, { signal }
   const points = startingPoints(seen);
   const agents = [...new Set(points.map(({ agent }) => agent))];
   if (!totals.completed && (!agents.length || results.every(({ error }) => error?.code !== "INVALID_OUTPUT"))) {
-    throw new TropismError("SEARCH_FAILED", `No case completed. The first says: ${results[0]?.error?.message}`);
+    throw new TropismError("IMPROVE_FAILED", `No case completed. The first says: ${results[0]?.error?.message}`);
   }
   if (!agents.length) {
     throw new InputError(

@@ -24,7 +24,7 @@ import { SEARCH_FORMAT, type SearchState } from "./state.js";
 import { deleteTrials, isSpent, Trials } from "./trials.js";
 
 /** What a search came to. It is plain JSON. */
-export interface SearchResult {
+export interface ImproveResult {
   /** What continues it, if it is unfinished. */
   name: string;
   /** For `runtime.getRun` and `tropism show`. */
@@ -58,14 +58,14 @@ export interface SearchResult {
  */
 export async function improve<Input = unknown, Output = unknown>(
   given: ImproveOptions<Input, Output>,
-): Promise<SearchResult> {
+): Promise<ImproveResult> {
   checkImproveOptions(given);
   if (currentCase()) throw new InputError("improve cannot be called by a flow or a task that is being evaluated.");
   const options = given as unknown as ImproveOptions;
   return internalsOf("improve", options.runtime).calls.track(() => search(options));
 }
 
-async function search(options: ImproveOptions): Promise<SearchResult> {
+async function search(options: ImproveOptions): Promise<ImproveResult> {
   const { runtime, flow, task, agent, tenant, context, concurrency, signal, onProgress } = options;
   const { budget, rounds: maxRounds = DEFAULT_ROUNDS } = options;
   const budgetUsd = budget?.totalUsd ?? DEFAULT_BUDGET_USD;
@@ -115,7 +115,7 @@ async function search(options: ImproveOptions): Promise<SearchResult> {
     rounds: state.rounds?.length ?? 0,
     costUsd: trials.spentUsd,
     notes: [...(state.notes ?? [])],
-  } satisfies SearchResult);
+  } satisfies ImproveResult);
 }
 
 /** A digest of what the stored scores depend on. The budget, the rounds and the editing model may change on the way. */

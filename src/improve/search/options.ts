@@ -14,7 +14,7 @@ export const MAX_ROUNDS = 500;
 export const MAX_CASES = 1000;
 
 /** How far a search has come. */
-export interface SearchProgress {
+export interface ImproveProgress {
   name: string;
   /** What it has just done, in a sentence. It holds no user's text. */
   message: string;
@@ -49,7 +49,7 @@ export interface ImproveOptions<Input = unknown, Output = unknown>
   name?: string | undefined;
   /** Stops the search, which then resolves as unfinished. */
   signal?: AbortSignal | undefined;
-  onProgress?: ((progress: SearchProgress) => void) | undefined;
+  onProgress?: ((progress: ImproveProgress) => void) | undefined;
 }
 
 const { flow, task, data, scorers, replay, context, concurrency, name, signal, onProgress } = evaluateShape;

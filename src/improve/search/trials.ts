@@ -126,9 +126,9 @@ export class Trials {
     options.signal.throwIfAborted();
     const refusal = experiment.results.find(({ status }) => status === "skipped")?.error;
     if (refusal?.code === "BUDGET_EXCEEDED" && refusal.message.includes("totalUsd")) throw this.spentError();
-    if (refusal) throw new TropismError(refusal.code ?? "SEARCH_FAILED", refusal.message);
+    if (refusal) throw new TropismError(refusal.code ?? "IMPROVE_FAILED", refusal.message);
     const fault = faultOf(experiment);
-    if (fault) throw new TropismError("SEARCH_FAILED", `Most cases could not be measured: ${fault}`);
+    if (fault) throw new TropismError("IMPROVE_FAILED", `Most cases could not be measured: ${fault}`);
     return experiment;
   }
 }

@@ -5,7 +5,7 @@ import { checkOptions } from "../../errors/issues.js";
 export interface PolicyOptions {
   /**
    * Gives each tenant a policy of their own, named `flow/choice@tenant`: for every choice, or for those listed, such as
-   * `["support/route"]`. Default: what `TROPISM_POLICY_PER_TENANT` says, or else all tenants share each policy.
+   * `["support/route"]`. Default: what `TROPISM_POLICIES_PER_TENANT` says, or else all tenants share each policy.
    */
   perTenant?: boolean | readonly string[] | undefined;
   /** The most policies that stay in memory. Default: 1,000. */
@@ -33,9 +33,9 @@ export function withDefaults({ perTenant, maxLoaded = 1000, maxBytes = 500e6, id
 }
 
 function perTenantInEnvironment(): boolean | string[] {
-  const text = process.env.TROPISM_POLICY_PER_TENANT?.trim() || "false";
+  const text = process.env.TROPISM_POLICIES_PER_TENANT?.trim() || "false";
   const given = /^(true|false)$/i.test(text) ? /true/i.test(text) : text.split(",").map((name) => name.trim());
-  const schema = z.object({ TROPISM_POLICY_PER_TENANT: perTenantSchema });
-  checkOptions("the environment", schema, { TROPISM_POLICY_PER_TENANT: given });
+  const schema = z.object({ TROPISM_POLICIES_PER_TENANT: perTenantSchema });
+  checkOptions("the environment", schema, { TROPISM_POLICIES_PER_TENANT: given });
   return given;
 }

@@ -2,9 +2,9 @@
 
 import { z } from "zod";
 import {
-  type Comparison,
   compareExperiments,
   deleteExperiment,
+  type ExperimentComparison,
   type ExperimentSummary,
   getExperiment,
   listExperiments,
@@ -20,7 +20,7 @@ import { route } from "../route.js";
 export interface ExperimentPage {
   experiment: ExperimentSummary;
   /** Without a baseline, it has only the experiment's own figures. */
-  comparison: Omit<Comparison, "worse" | "better" | "missing">;
+  comparison: Omit<ExperimentComparison, "worse" | "better" | "missing">;
   /** How many cases have each standing. */
   counts: Record<Standing, number>;
   cases: PairedCase[];

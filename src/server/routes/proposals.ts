@@ -8,7 +8,7 @@ import {
   type Proposal,
   type ProposalDetails,
   rejectProposal,
-  rollBack,
+  rollBackProposal,
 } from "../../improve/index.js";
 import { actorOf, wholeTenant } from "../admission/caller.js";
 import { route } from "../route.js";
@@ -116,6 +116,6 @@ export const proposalRoutes = [
     summary: "Withdraw a version, and go back to the one before it",
     body: z.strictObject({ by }),
     handle: ({ runtime }, { caller, params, body }) =>
-      rollBack(runtime, params.proposal, { by: actorOf(caller, body.by) }),
+      rollBackProposal(runtime, params.proposal, { by: actorOf(caller, body.by) }),
   }),
 ];

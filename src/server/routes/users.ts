@@ -54,6 +54,7 @@ export const userRoutes = [
           feedback: records,
           cases: records,
           experiments: records,
+          evidence: records,
           webhooks: records,
           schedules: records,
           spend: records,

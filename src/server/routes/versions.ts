@@ -12,7 +12,7 @@ const measure = z.object({
   baseline: values,
   candidate: values,
   difference: z.object({ value: number, low: number, high: number }).optional(),
-  verdict: z.enum(["better", "worse", "unclear", "too few"]),
+  verdict: z.enum(["better", "worse", "unclear", "too-few"]),
 });
 const comparison = z.object({
   flow: text,

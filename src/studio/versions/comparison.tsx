@@ -19,7 +19,7 @@ const MEASURES: Record<Measure, [string, Format, Format]> = {
   costUsd: ["Cost", dollars, change(dollars)],
   durationMs: ["Time", duration, change(duration)],
 };
-const TONES = { better: "good", worse: "bad", unclear: "quiet", "too few": "quiet" };
+const TONES = { better: "good", worse: "bad", unclear: "quiet", "too-few": "quiet" };
 const listed = new Intl.ListFormat("en-GB");
 
 interface Props {
@@ -107,7 +107,7 @@ function Differences({ measures }: Pick<VersionComparison, "measures">) {
                 <td class="quiet wide">
                   {difference && `${formatChange(difference.low)} to ${formatChange(difference.high)}`}
                 </td>
-                <td class={TONES[verdict]}>{verdict}</td>
+                <td class={TONES[verdict]}>{verdict.replace("-", " ")}</td>
               </tr>
             );
           })}

@@ -54,7 +54,7 @@ test.each([
   [undefined, "TRUE", `${NAME}@acme`],
   [undefined, `shop/tools, ${NAME}`, `${NAME}@acme`],
 ])("perTenant %j with the variable at %j uses %s", async (perTenant, variable, name) => {
-  vi.stubEnv("TROPISM_POLICY_PER_TENANT", variable);
+  vi.stubEnv("TROPISM_POLICIES_PER_TENANT", variable);
   onTestFinished(() => void vi.unstubAllEnvs());
   const own = runtime({ policies: { perTenant } });
   await correct(own, "acme", "a");
@@ -64,9 +64,9 @@ test.each([
 test("bad options for policies are refused by name", () => {
   expect(() => createRuntime({ policies: { perTenant: ["route"] } })).toThrow(/policies\.perTenant.*support\/route/);
   expect(() => createRuntime({ policies: { maxLoaded: 0 } })).toThrow("policies.maxLoaded");
-  vi.stubEnv("TROPISM_POLICY_PER_TENANT", "yes");
+  vi.stubEnv("TROPISM_POLICIES_PER_TENANT", "yes");
   onTestFinished(() => void vi.unstubAllEnvs());
-  expect(() => createRuntime()).toThrow("TROPISM_POLICY_PER_TENANT");
+  expect(() => createRuntime()).toThrow("TROPISM_POLICIES_PER_TENANT");
 });
 
 test("the least recently used policies are unloaded, and reports load none", async () => {
