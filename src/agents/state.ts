@@ -22,9 +22,11 @@ const STOPS = [
 
 /** What an agent is asked. */
 export interface AgentInput {
+  /** What the user says. */
   message: string;
   /** What was said before. On a thread, these go after the thread's own. */
   messages?: readonly AgentMessage[] | undefined;
+  /** Images that go with the message. */
   images?: readonly ImageSource[] | undefined;
   /** PDFs. */
   files?: readonly FileSource[] | undefined;
@@ -36,6 +38,7 @@ export interface AgentInput {
 
 /** What an agent ends with. */
 export interface AgentState<Output = undefined> {
+  /** What it was asked. */
   message: string;
   /** The answer, or a notice of why there is none. */
   text: string;

@@ -16,6 +16,7 @@ export const described = (budget: BudgetName) =>
 
 /** One limit, and how much of it is spent. */
 export interface BudgetStatus {
+  /** Which limit it is. */
   budget: BudgetName;
   spentUsd: number;
   limitUsd: number;
@@ -27,6 +28,7 @@ export type BudgetErrorCode = "BUDGET_EXCEEDED" | "BUDGET_UNPRICED" | "BUDGET_LI
 /** A budget refused a call, which was not made. It is the `cause` of a `RunError`, and that run can be resumed. */
 export class BudgetError extends TropismError {
   declare readonly code: BudgetErrorCode;
+  /** Which limit refused the call. */
   readonly budget: BudgetName;
   /** 0 when the function that gives the limit has failed. */
   readonly limitUsd: number;

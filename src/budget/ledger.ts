@@ -25,6 +25,7 @@ const MAX_WARNED = 20;
 
 /** A calendar day, as `2025-03-01`, in a time zone. */
 export interface Day {
+  /** The date, as `2025-03-01`. */
   day: string;
   timeZone: string;
 }

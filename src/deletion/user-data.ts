@@ -29,6 +29,7 @@ import { type Person, Plan } from "./plan.js";
 
 /** All that a store holds of one person, as plain JSON. Times are milliseconds since the epoch. */
 export interface UserData {
+  /** The version of this format. */
   format: number;
   user: string;
   tenant?: string;
@@ -58,6 +59,7 @@ export interface UserData {
   evidence: ({ proposal: string } & Record<string, unknown>)[];
   /** The bodies of the webhooks that have yet to be delivered. */
   webhooks: unknown[];
+  /** The schedules that start runs for them. */
   schedules: { name: string; input: unknown }[];
   /** What their daily budget has counted. */
   spend: { day: string; timeZone: string; spentUsd: number }[];

@@ -8,6 +8,7 @@ export type RunErrorCode = "RUN_FAILED" | "RUN_CANCELLED" | "RUN_INTERRUPTED";
 export class RunError extends TropismError {
   declare readonly code: RunErrorCode;
   readonly runId: string;
+  /** The node that it failed in. */
   readonly node: string | undefined;
 
   constructor(code: RunErrorCode, message: string, details: { runId: string; node?: string; cause: unknown }) {

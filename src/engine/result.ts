@@ -10,6 +10,7 @@ export interface Pause {
   id: string;
   /** For a spread "subflow", the question is `{ runId }`. It needs no answer. */
   kind: "question" | "sleep" | "breakpoint" | "subflow";
+  /** What was passed to `ctx.pause`. */
   question?: unknown;
   /** The JSON Schema of the answer, if the pause has one. */
   schema?: unknown;
@@ -20,9 +21,12 @@ export interface Pause {
 /** A run that has completed or paused. */
 export interface RunResult<State = Record<string, unknown>> {
   runId: string;
+  /** The id of its OpenTelemetry trace. */
   traceId: string;
   status: "completed" | "paused";
+  /** The state at its end, or at its pause. */
   state: State;
+  /** The tokens and the cost of all its calls. */
   usage: Usage;
   /** The nodes that ran, in the order they started, each with the steps inside it. */
   steps: Step[];

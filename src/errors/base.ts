@@ -1,5 +1,6 @@
 /** The base of every error that Tropism throws. `code` is stable across releases; the message is not. */
 export class TropismError extends Error {
+  /** What kind of error it is, such as "RUN_FAILED". Test this, and not the message. */
   readonly code: string;
 
   constructor(code: string, message: string, options?: ErrorOptions) {

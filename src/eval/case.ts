@@ -23,14 +23,17 @@ export interface CaseSource {
 export interface Case<Input = unknown, Expected = unknown> {
   /** Pairs the case's results in two experiments. Default: a digest of the input. */
   id?: string | undefined;
+  /** What the flow or the task is given. */
   input: Input;
   /** The answer that should be given. */
   expected?: Expected | undefined;
   /** What someone said about the case, such as the complaint that came with a thumbs-down. */
   comment?: string | undefined;
+  /** Your own data about the case. */
   metadata?: Record<string, unknown> | undefined;
   /** What the tools returned in the run that the case was made from, to be replayed. */
   recording?: Recording | undefined;
+  /** The run and the people that it was made from. */
   source?: CaseSource | undefined;
 }
 

@@ -10,7 +10,9 @@ export const EXPERIMENT_FORMAT = 1;
 export interface CaseScore {
   /** From -1 to 1, as every reward is. A pass is 1, and a failure is -1. */
   reward?: number;
+  /** Why the scorer gave this reward. */
   reason?: string;
+  /** The message of the error that the scorer threw. */
   error?: string;
 }
 
@@ -20,8 +22,11 @@ export interface CaseResult {
   caseId: string;
   /** Counts from 0. */
   repeat: number;
+  /** The case's input. */
   input: unknown;
+  /** The answer that the case says should be given. */
   expected?: unknown;
+  /** What someone said about the case. */
   comment?: string;
   /**
    * A "paused" run waits for an answer that nobody gave. A "skipped" case was not finished, because the budget was
@@ -48,6 +53,7 @@ export interface CaseResult {
 
 /** Sums over an experiment's results. */
 export interface ExperimentTotals {
+  /** How many cases the experiment has. */
   cases: number;
   /** How many results have each status. With repeats, they add up to more than `cases`. */
   completed: number;
@@ -56,18 +62,21 @@ export interface ExperimentTotals {
   skipped: number;
   /** For each scorer: its mean reward over the results that it scored, and how many those are. */
   scores: Record<string, { mean?: number; count: number }>;
-  /** The known cost of the runs, and that of their scorers. */
+  /** The known cost of the runs. */
   costUsd: number;
+  /** What the scorers' model calls cost. */
   scoringCostUsd: number;
   /** Results that ran, and whose cost is missing from `costUsd`. */
   unpriced: number;
-  /** The median and the 95th percentile of `durationMs`, over the completed results. */
+  /** The median of `durationMs`, over the completed results. */
   p50Ms?: number;
+  /** The 95th percentile of the same durations. */
   p95Ms?: number;
 }
 
 /** An experiment without its results, as listings show it. */
 export interface ExperimentSummary {
+  /** The version of the stored format. */
   format: number;
   name: string;
   /** The name of the flow or the task. */
@@ -76,7 +85,9 @@ export interface ExperimentSummary {
   status: "completed" | "unfinished";
   /** Milliseconds since the epoch. */
   startedAt: number;
+  /** Milliseconds since the epoch. */
   endedAt?: number;
+  /** How many times each case is run. */
   repeats: number;
   /** The scorers' names. */
   scorers: string[];

@@ -9,12 +9,14 @@ import { appliesTo, attributionsIn } from "./attribution.js";
 
 /** Feedback on a run. It needs a rating, an outcome, a correction, an expected answer or a comment. */
 export interface Feedback {
+  /** How good the run was, such as `true` for a thumbs-up and `false` for a thumbs-down. */
   rating?: Rating;
   /**
    * What the run turned out to be worth, in any unit: a sale's amount, or -1 for a reopened ticket. A run with none
    * counts as 0. A later one replaces it.
    */
   outcome?: number;
+  /** What the rater wrote. Themes and the search for instructions read it. */
   comment?: string;
   /** The answer that should have been given, for a case that is made from the run. `null` takes it back. */
   expected?: unknown;

@@ -22,7 +22,9 @@ export interface UnratedDecision {
   runId: string;
   /** The decision's id, which `feedback` takes as its `step`. */
   step: string;
+  /** What the choice was made by. */
   context: DecisionContext;
+  /** The option that was chosen. */
   option: string;
   /** The other options that the policy would now rank highest. */
   rivals: string[];

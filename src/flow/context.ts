@@ -34,7 +34,9 @@ export interface Context {
   readonly runId: string;
   /** Who the run is for. */
   readonly user: string | undefined;
+  /** The company or workspace that the run is for. */
   readonly tenant: string | undefined;
+  /** The thread that the run is a turn of. */
   readonly threadId: string | undefined;
   /** The object that the caller passed as `context`, or else the one that the runtime made. It is never stored. */
   readonly context: AppContext;
@@ -104,7 +106,9 @@ export interface AddedUsage {
   inputTokens?: number | undefined;
   /** Reasoning tokens included. */
   outputTokens?: number | undefined;
+  /** The part of `inputTokens` that was read from the provider's cache. */
   cachedInputTokens?: number | undefined;
+  /** The part of `outputTokens` that was spent on reasoning. */
   reasoningTokens?: number | undefined;
   /** Default: what the tokens cost in the price table. */
   costUsd?: number | undefined;

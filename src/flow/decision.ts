@@ -36,7 +36,9 @@ export const objectiveSchema = z.strictObject({
 export interface ChoiceRequest<Name extends string = string> {
   /** Names what is learnt. Choices with one name in one flow share their knowledge. */
   name: string;
+  /** What to choose by, such as the user's question. */
   context: DecisionContext;
+  /** The options' names, each with a description of when it is right. */
   options: Options<Name>;
   /** Limits this one choice to some of the options. */
   only?: readonly NoInfer<Name>[];

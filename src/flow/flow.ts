@@ -37,7 +37,9 @@ export interface NodeOptions<State, Handler extends string = string> extends Gua
 export interface LearnedBranch<State, Target extends string = string> {
   /** Names what is learnt. Default: the name of the node that the branch leaves. */
   name?: string;
+  /** What to choose by, such as the user's question. */
   context: (state: Readonly<State>) => Awaitable<DecisionContext>;
+  /** The nodes to choose among, each with a description of when it is right. */
   options: Options<Target>;
   /** Limits one choice to some of the options. */
   only?: (state: Readonly<State>) => readonly NoInfer<Target>[];

@@ -38,6 +38,7 @@ export interface ScoredRun extends RunIdentity {
   expected?: unknown;
   /** The tool calls of the run and its subflows, in the order they began. */
   toolCalls: readonly ScoredToolCall[];
+  /** Why it failed, and in which node. */
   error?: ErrorInfo & { node?: string };
   /** Steps that failed after all their attempts, also where a fallback, an error edge or a `catch` saved the run. */
   failures: readonly { kind: string; name: string; message: string; code?: string }[];

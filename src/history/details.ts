@@ -19,10 +19,13 @@ import type { Usage } from "../telemetry/index.js";
 /** One choice that the learner made in a run. */
 export interface Decision {
   id: string;
+  /** The name of the policy that chose. */
   policy: string;
+  /** What it chose by. */
   context: DecisionContext;
   /** What was chosen, best first. */
   options: string[];
+  /** The probability that each of `options` had of being chosen. */
   propensities: number[];
   /** Why the winner won, in a sentence. */
   reason: string;
@@ -42,6 +45,7 @@ export interface Decision {
 
 /** All that the journal says of one run. */
 export interface RunDetails extends RunSummary {
+  /** What the caller passed as `metadata`. */
   metadata: Record<string, unknown>;
   /** The id of the request that started it. */
   requestId?: string;
@@ -49,15 +53,19 @@ export interface RunDetails extends RunSummary {
   forkOf?: { runId: string; step: string };
   /** The values that forks replaced, each before or after a node step. */
   edits?: { step: string; when: "before" | "after"; state: Record<string, unknown> }[];
+  /** The input that it was started with. */
   input: Record<string, unknown>;
   /** The state at the run's latest end or pause. Before either, the state it began with. */
   state: Record<string, unknown>;
+  /** The nodes that ran, each with the steps inside it. */
   steps: Step[];
   /** The nodes that each branch led to, by the id of the step that it left. */
   routes: Record<string, string[]>;
+  /** The choices that the learner made in it. */
   decisions: Decision[];
   /** For each request that asked for examples: the set, the ids that were shown, nearest first, and any that a trial withheld. */
   examples?: { step: string; name: string; shown: string[]; withheld?: string[] }[];
+  /** What it is waiting for, if it is paused. */
   pauses: Pause[];
   /** The questions, approvals and breakpoints that are over, oldest first. `expired` ones got no answer in time. */
   answers: { pause: string; at: number; question?: unknown; value?: unknown; by?: string; expired?: true }[];

@@ -26,9 +26,12 @@ export const ownerQueryShape = { user: identityShape.user, tenant: identityShape
 
 /** Which runs to list. Every filter that is given must hold. */
 export interface RunQuery extends OwnerQuery, RewardQuery {
+  /** The runs of the flow with this name. */
   flow?: string;
   status?: RunStatus;
+  /** The runs that have this tag. */
   tag?: string;
+  /** The runs of this thread. */
   threadId?: string;
   /** A version, a release or a fingerprint. */
   version?: string | undefined;
@@ -54,6 +57,7 @@ export interface RunQuery extends OwnerQuery, RewardQuery {
 /** Runs, newest first. There are more if `cursor` is set. */
 export interface RunPage {
   runs: RunSummary[];
+  /** Pass it as `cursor` to get the next page. */
   cursor?: string;
 }
 

@@ -26,6 +26,7 @@ export interface ThreadSummary extends Identity {
 /** Threads, newest first. There are more if `cursor` is set. */
 export interface ThreadPage {
   threads: ThreadSummary[];
+  /** Pass it as `cursor` to get the next page. */
   cursor?: string;
 }
 

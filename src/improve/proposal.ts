@@ -42,10 +42,13 @@ export interface Proposal extends InstructionsEdit {
   before: string;
   /** From `before` to `text`, as a unified diff. */
   diff: string;
+  /** How it did on cases that its search never saw. */
   heldOut?: HeldOutResult | undefined;
-  /** What its search cost, and the id of that run. */
+  /** What its search cost. */
   costUsd?: number | undefined;
+  /** The run of the search that made it. */
   runId?: string | undefined;
+  /** Its test on live threads, from when it is accepted. */
   rollout?: Rollout | undefined;
   /** Oldest first. */
   history: ProposalEvent[];
@@ -53,6 +56,7 @@ export interface Proposal extends InstructionsEdit {
 
 /** A proposal with the cases that it was made from. */
 export interface ProposalDetails extends Proposal {
+  /** The cases that it was made from, with the answers before and after. */
   evidence: ProposalEvidence[];
   /** The ids of the runs that are proposed as examples. Accepting the proposal does not accept them. */
   examples: string[];

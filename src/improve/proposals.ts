@@ -45,8 +45,11 @@ export interface NewProposal extends InstructionsEdit {
   evidence?: readonly ProposalEvidence[] | undefined;
   /** The ids of runs to propose as examples. */
   examples?: readonly string[] | undefined;
+  /** How it did on cases that its author never saw. */
   heldOut?: HeldOutResult | undefined;
+  /** What it cost to make. */
   costUsd?: number | undefined;
+  /** The run of the search that made it. */
   runId?: string | undefined;
 }
 
@@ -58,7 +61,9 @@ export interface ProposalOptions {
 
 /** What `listProposals` takes. */
 export interface ProposalQuery extends ProposalOptions {
+  /** Only the proposals for the agent with this name. */
   agent?: string | undefined;
+  /** Only the proposals that have this status. */
   status?: Proposal["status"] | undefined;
 }
 

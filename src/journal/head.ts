@@ -20,6 +20,7 @@ export interface RunSummary {
   runId: string;
   flow: string;
   status: RunStatus;
+  /** The id of its OpenTelemetry trace. */
   traceId: string;
   startedAt: number;
   /** When it ended or paused. */
@@ -38,6 +39,7 @@ export interface RunSummary {
   experiment?: string;
   /** What made it: its fingerprint, after its release if it has one. A run has none before it first ends or pauses. */
   version?: string;
+  /** The release of your application that ran it. */
   release?: string;
   /** A digest of its flow's instructions, models and tools. */
   fingerprint?: string;
@@ -45,8 +47,11 @@ export interface RunSummary {
   instructions?: string[];
   /** The models that it called, 10 at most. */
   models?: string[];
+  /** The tokens and the cost of all its calls. */
   usage: Usage;
+  /** Why it failed, and in which node. */
   error?: ErrorInfo & { node?: string };
+  /** The latest rating of the run as a whole. */
   rating?: Rating;
   /** The mean of its raters' ratings if it has any, and otherwise from the reward calculator. */
   reward?: number;

@@ -18,7 +18,9 @@ const collected = new FinalizationRegistry<WeakRef<CopyHolder>>((holder) => hold
 export interface Origin extends Identity {
   runId?: string | undefined;
   threadId?: string | undefined;
+  /** The other runs whose text it holds. */
   earlierRuns?: readonly string[] | undefined;
+  /** The other people whose words it holds. */
   otherUsers?: readonly string[] | undefined;
 }
 

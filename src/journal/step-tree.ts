@@ -11,16 +11,19 @@ export interface Step {
   kind: StepKind;
   name: string;
   status: StepStatus | "running";
+  /** Milliseconds since the epoch. */
   startedAt: number;
   /** Time at work, over all attempts and resumes. */
   durationMs: number;
   /** The errors of the attempts that were followed by another, and when each failed. */
   retried: (ErrorInfo & { at: number })[];
+  /** The error of its last attempt, if that failed. */
   error?: ErrorInfo;
   /** What took over when the step failed. */
   rescue?: "fallback" | "onError";
   /** Its own and that of the steps inside it. */
   usage: Usage;
+  /** The model calls, tool calls and other steps inside it. */
   steps: Step[];
 }
 

@@ -8,16 +8,21 @@ import { toolGuardSchema } from "../tools/tool.js";
 export interface McpServerOptions extends GuardOptions {
   /** A program that speaks MCP on its standard input and output. No shell is involved. */
   command?: string;
+  /** The arguments of `command`. */
   args?: readonly string[];
   /** Added to a few harmless variables such as `PATH`. The rest of this process's environment is not passed on. */
   env?: Readonly<Record<string, string>>;
+  /** The folder that `command` starts in. */
   cwd?: string;
+  /** The address of a server that speaks MCP over HTTP. */
   url?: string;
+  /** Sent with each request to `url`. */
   headers?: Readonly<Record<string, string>>;
   /** Default for a `url`: streamable HTTP, and SSE if the server refuses that. */
   type?: "stdio" | "http" | "sse";
   /** Continues without this server while it cannot be reached. */
   optional?: boolean;
+  /** Leaves this server out. */
   disabled?: boolean;
   /** Goes before its tools' names. Default: the server's name and `__`. */
   prefix?: string;

@@ -10,6 +10,7 @@ import type { Price } from "./price.js";
 export interface ToolDefinition {
   /** Up to 64 letters, digits, `_` and `-`. */
   name: string;
+  /** Tells the model what it does, and when to use it. */
   description?: string | undefined;
   /** A zod object, or the JSON Schema of an object. */
   input: z.ZodType | JsonSchema;
@@ -85,9 +86,11 @@ export type ReasoningEffort = "none" | "minimal" | "low" | "medium" | "high" | "
 export interface Sampling {
   /** The most tokens that the answer may take, reasoning included. */
   maxTokens?: number | undefined;
+  /** How random the answer is. At 0 the model takes the likeliest token. */
   temperature?: number | undefined;
   /** Samples only from the most likely tokens that together have this probability. */
   topP?: number | undefined;
+  /** How hard a reasoning model thinks. */
   reasoningEffort?: ReasoningEffort | undefined;
   /** The answer ends just before the first of these texts. */
   stop?: readonly string[] | undefined;
@@ -101,6 +104,7 @@ export interface Sampling {
 
 /** What to ask a model. It needs either `prompt` or `messages`. */
 export interface ModelRequest<Value = undefined> extends Sampling {
+  /** The user's message, for a request that has only one. */
   prompt?: string | undefined;
   /** Images for `prompt`. With `messages`, each user message has its own. */
   images?: readonly ImageSource[] | undefined;
@@ -139,7 +143,9 @@ export interface ModelResult<Value = undefined> extends Thinking {
   text: string;
   /** The answer parsed with `schema`. `undefined` without one, and when the model called tools instead. */
   value: Value;
+  /** The tools that the model asks to have run. */
   toolCalls: ToolCall[];
+  /** Why the model stopped writing. */
   finishReason: FinishReason;
   /** The model that answered, as the server names it. */
   model: string;
@@ -184,6 +190,7 @@ export interface StreamPart {
 
 /** The stream of an `OpenedModel`. Loop over it for the answer alone, or else over `parts`. */
 export interface ReplyStream<Value = undefined> extends ModelStream<Value> {
+  /** The whole reply, once the stream has ended. */
   readonly result: Promise<ModelReply<Value>>;
   /** The chunks of the reasoning and of the answer, in the order in which they came. */
   readonly parts: AsyncIterable<StreamPart>;

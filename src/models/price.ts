@@ -20,7 +20,9 @@ export interface Rates {
   audioInputPerMillionUsd?: number;
   audioOutputPerMillionUsd?: number;
   imageOutputPerMillionUsd?: number;
+  /** For each use of the provider's web search. */
   perWebSearchUsd?: number;
+  /** For each use of the provider's file search. */
   perFileSearchUsd?: number;
 }
 

@@ -16,6 +16,7 @@ interface Details extends ErrorOptions {
 /** A URL could not be fetched. Its `status`, `headers` and `cause` tell the envelope whether and when to try again. */
 export class FetchError extends TropismError {
   declare readonly code: FetchCode;
+  /** The HTTP status, if the server answered. */
   readonly status: number | undefined;
   /** Only `retry-after`, because the other headers may hold cookies. */
   readonly headers: Readonly<Record<string, string>>;

@@ -19,6 +19,7 @@ import { field } from "./parts/options.js";
 export interface CouncilRewardOptions {
   /** Judges every dimension. */
   model: ModelSource;
+  /** What to judge, as for `judgingCouncil`. */
   dimensions?: Dimensions | undefined;
   /** The share of runs to judge, from 0 to 1. Default: 1. */
   sampleRate?: number | undefined;

@@ -26,11 +26,14 @@ export interface CompareQuery extends Pick<RunQuery, "flow" | "user" | "tenant" 
 
 /** One side of a comparison. */
 export interface ComparedSide {
+  /** The version or the model. */
   name: string;
+  /** How many of its runs were compared. */
   runs: number;
   /** When the first and the last of those runs started. */
   from: number;
   to: number;
+  /** The models that those runs called. */
   models: string[];
 }
 
@@ -51,6 +54,7 @@ export interface VersionComparison {
   candidate: ComparedSide;
   /** The parts of the fingerprint that differ. Absent unless each side has exactly one fingerprint. */
   changed?: VersionPart[];
+  /** How the sides differ in each measure. */
   measures: Record<Measure, MeasureDifference>;
 }
 

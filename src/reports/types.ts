@@ -23,6 +23,7 @@ export interface ReportRow {
   count: number;
   /** For a node or a model, this includes the failures that a fallback or an error edge handled. */
   failed: number;
+  /** How many attempts were followed by another. */
   retries: number;
   /** Without the cost of scoring. */
   usage: Usage;
@@ -42,6 +43,7 @@ export interface VersionRow extends ReportRow {
   /** When its first and its last run started. */
   from: number;
   to: number;
+  /** The models that its runs called. */
   models: string[];
 }
 
@@ -63,6 +65,7 @@ export interface Failure {
 export interface Bottleneck {
   flow: string;
   node: string;
+  /** Its time on that path, over all the runs. */
   totalMs: number;
   /** Of the flow's time on that path, from 0 to 1. */
   share: number;
@@ -76,6 +79,7 @@ export interface ReportPeriod extends Pick<Report, "total" | "flows" | "models" 
 
 /** Cost, latency, failures and ratings over a period. Each list has the costliest, commonest or slowest first. */
 export interface Report {
+  /** All the runs together. */
   total: ReportRow;
   flows: ReportRow[];
   /** The one that began last is first. Runs that have no version are left out. */
@@ -88,7 +92,9 @@ export interface Report {
   tags: ReportRow[];
   users: ReportRow[];
   tenants: ReportRow[];
+  /** How often each node failed with each kind of error. */
   failures: Failure[];
+  /** The nodes that runs spent the most time waiting for. */
   bottlenecks: Bottleneck[];
   /** With `everyMs` or `everyDayIn`: those that have runs, oldest first, and at most the latest 1,000. */
   periods?: ReportPeriod[];

@@ -9,10 +9,13 @@ export interface ProposalEvidence {
   /** Where it came from, as in a case. */
   source?: (Origin & { endUser?: boolean | undefined }) | undefined;
   input?: unknown;
+  /** What someone said about the answer. */
   comment?: string | undefined;
+  /** The answer that should have been given. */
   expected?: unknown;
-  /** The answer under the instructions before, and under the proposed ones. */
+  /** The answer under the instructions before. */
   before?: unknown;
+  /** The answer under the proposed instructions. */
   after?: unknown;
   /** The search also proposes its run as an example. */
   isExample?: boolean | undefined;

@@ -27,7 +27,9 @@ export interface RolloutSide {
 export interface Rollout {
   /** The share of new threads that get the candidate. */
   share: number;
+  /** The rated threads that got the instructions already in use. */
   current: RolloutSide;
+  /** The rated threads that got the proposed instructions. */
   candidate: RolloutSide;
   /** How much likelier the ratings are if the candidate is better than if it is equal. At 40 it goes to all threads. */
   better: number;

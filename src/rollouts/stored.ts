@@ -40,9 +40,11 @@ export interface ProposalEvent {
 
 /** How a proposal did on cases that its search never saw. */
 export interface HeldOutResult {
+  /** How many cases were held out. */
   cases: number;
-  /** The shares of those cases that passed, from 0 to 1. */
+  /** The share of those cases that passed before, from 0 to 1. */
   before: number;
+  /** The share that passed with the proposed instructions. */
   after: number;
   /** How many cases scored higher, and how many lower. */
   better: number;

@@ -33,11 +33,13 @@ export interface DeployCheckOptions {
 /** A run or a thread, and what stands in its way. */
 export interface DeployFinding {
   kind: "run" | "thread";
+  /** The run's id, or the thread's. */
   id: string;
   /** Absent if it could not be read. */
   flow?: string;
   /** A run's status. */
   status?: RunStatus;
+  /** What stands in its way. */
   reason: string;
 }
 

@@ -28,6 +28,7 @@ export interface Recovered {
   runId: string;
   /** "running" means that it could not be resumed, and `error` says why. */
   status: RunStatus;
+  /** Why it failed, or could not be resumed. */
   error?: Error;
 }
 

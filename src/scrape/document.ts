@@ -7,17 +7,21 @@ export interface ScrapedDocument {
   markdown: string;
   /** Absolute http and https URLs, each once. The page controls them, so fetch them only with a `PageReader`. */
   links: { url: string; text: string }[];
+  /** The URLs and alternative texts of its images. */
   images: { url: string; alt: string }[];
 }
 
 /** A page or a file that could not be read, among others that could. */
 export interface ReadFailure {
+  /** The URL or the path. */
   source: string;
+  /** Why it could not be read. */
   message: string;
 }
 
 /** A piece of a document to answer from. */
 export interface Passage {
+  /** The URL or the path of its document. */
   source: string;
   text: string;
   /** What a model says that it is about. */

@@ -21,9 +21,13 @@ export type SearchProvider = (
 
 /** Where a search service is, and how to reach it. */
 export interface SearchOptions {
+  /** The service's address. Default: Serper's or Brave's own. */
   baseURL?: string | undefined;
+  /** Default: `SERPER_API_KEY` or `BRAVE_API_KEY`. */
   apiKey?: string | undefined;
+  /** The URL of a proxy to send the requests through. */
   proxy?: string | undefined;
+  /** Default: 30,000. */
   requestTimeoutMs?: number | undefined;
 }
 

@@ -7,6 +7,7 @@ export interface Chunk {
   text: string;
   start: number;
   end: number;
+  /** How many tokens its text takes. */
   tokens: number;
 }
 

@@ -32,6 +32,7 @@ export interface HandlerOptions extends MetricsHandlerOptions {
   allowedOrigins?: readonly string[] | undefined;
   /** The path that it is mounted under, if the application does not take that off. */
   basePath?: string;
+  /** How much callers may ask of the server. */
   limits?: ServerLimits;
   /** Where the studio links a trace to. Default, while tracing is on: "http://localhost:16686/trace/{traceId}". */
   traceUrl?: string | undefined;

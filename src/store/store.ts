@@ -32,6 +32,7 @@ export interface LogInfo {
   createdAt: number;
   /** 1 when the log is created, and one more each time its head is written. Appending alone does not change it. */
   revision: number;
+  /** The text that is replaced as a whole, and that listings show. */
   head: string;
   /** What `list` can find the log by, in the order given. */
   labels: string[];
@@ -48,12 +49,15 @@ export interface Log extends LogInfo {
 
 /** Which entries to read. Without a range, none are read. */
 export interface LogRange {
+  /** The position of the first entry to read. */
   from: number;
+  /** The most entries to read. */
   limit?: number;
 }
 
 /** One change to one log, which is created if it is absent. The parts apply in the order they are listed here. */
 export interface LogWrite {
+  /** The group of logs that it belongs to. An id is unique within its kind. */
   kind: string;
   id: string;
   /** Conflict unless the log has this revision. An absent log has revision 0. */
@@ -70,12 +74,15 @@ export interface LogWrite {
   reset?: boolean;
   /** Discards the entries before this position. Past the end, it moves the end there. */
   dropBefore?: number;
+  /** Entries to add at the end. */
   append?: readonly string[];
 }
 
 /** One page of a listing. */
 export interface LogQuery {
+  /** The most logs to return. */
   limit: number;
+  /** Only logs that have this label. */
   label?: string;
   /** Only logs created at or after this time. */
   since?: number;

@@ -12,6 +12,7 @@ const CHARACTERS_PER_COMMIT = 4_000_000;
 
 /** What `importStore` did, in logs. */
 export interface ImportReport {
+  /** Logs that were added. */
   imported: number;
   /** Already there, and the same. */
   unchanged: number;

@@ -7,6 +7,7 @@ import { type Context, context, createTraceState, isSpanContextValid, trace } fr
 export interface CallersTrace {
   /** The run's span becomes a child of the span that this names. */
   traceparent?: string | readonly string[] | null | undefined;
+  /** Vendors' data that travels with that trace. */
   tracestate?: string | readonly string[] | null | undefined;
 }
 

@@ -3,14 +3,19 @@
  * known for none: what a server did not report is never counted as zero.
  */
 export interface Usage {
+  /** How many model calls there were. */
   calls: number;
   /** Cached tokens included. */
   inputTokens: number | undefined;
   /** Reasoning tokens included. */
   outputTokens: number | undefined;
+  /** `inputTokens` and `outputTokens` together. */
   totalTokens: number | undefined;
+  /** The part of `inputTokens` that was read from the provider's cache. */
   cachedInputTokens: number | undefined;
+  /** The part of `outputTokens` that was spent on reasoning. */
   reasoningTokens: number | undefined;
+  /** The known cost, in US dollars. */
   costUsd: number | undefined;
   /** The part of `costUsd` that tools, nodes and steps added themselves. Absent if none did. */
   addedCostUsd?: number | undefined;

@@ -7,6 +7,7 @@ export interface ScriptedAnswer {
   reasoning?: string;
   /** Structured output, which is sent as JSON. */
   value?: unknown;
+  /** The tools that the model calls, with their arguments. */
   toolCalls?: readonly { name: string; input?: unknown; id?: string }[];
 }
 

@@ -7,7 +7,9 @@ import { parseArguments, type Tool, type ToolCallInfo } from "./tool.js";
 /** The `question` of the pause that a call makes when it needs approval. */
 export interface ApprovalQuestion {
   type: "approval";
+  /** The tool's name. */
   tool: string;
+  /** The arguments that it would be called with. */
   input: unknown;
 }
 

@@ -8,6 +8,7 @@ export interface ToolResult {
   id: string;
   /** The name that was called. */
   name: string;
+  /** Whether the call failed or was refused. `text` then says why. */
   isError: boolean;
   /** What to tell the model. */
   text: string;

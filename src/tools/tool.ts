@@ -34,7 +34,9 @@ export interface ToolOptions<Schema extends z.ZodType> extends ToolGuards<z.outp
 
 /** Something that a model can call, through a `toolset`. */
 export interface Tool extends Readonly<ToolGuards<unknown>> {
+  /** What the model calls it by. */
   readonly name: string;
+  /** Tells the model what it does, and when to use it. */
   readonly description: string;
   /** A zod object, or the JSON Schema of a tool that checks its own arguments. */
   readonly input: ToolDefinition["input"];

@@ -32,6 +32,7 @@ export interface QueueLimits {
 export interface QueueStatus {
   /** Runs that are due, and have no worker yet. */
   queued: number;
+  /** Runs that a worker is executing. */
   running: number;
   /** Runs that are delayed or asleep, and each schedule's next. */
   delayed: number;
@@ -44,6 +45,7 @@ export interface ScheduleOptions extends Identity {
   cron: string;
   /** Such as "Europe/Oslo". Default: "UTC". */
   timeZone?: string | undefined;
+  /** The priority of its runs in the queue, from -100 to 100. Higher goes first. */
   priority?: number | undefined;
 }
 

@@ -110,7 +110,9 @@ export interface StoredInstructions {
 
 /** An agent's instructions, as its code gives them. */
 export interface CodeInstructions {
+  /** The agent's name. */
   agent: string;
+  /** The text of the instructions. */
   code: string;
   /** It is a text as the developer wrote it, with its template tags. Otherwise code has computed it for this run. */
   isWritten: boolean;

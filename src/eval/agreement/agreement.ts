@@ -30,6 +30,7 @@ export interface AgreementOptions extends Pick<RunQuery, "flow" | "tenant" | "ta
   threshold?: number | undefined;
   /** How many of the latest rated runs to look at. Default: 200. */
   limit?: number | undefined;
+  /** Stops the work, and the judge's calls. */
   signal?: AbortSignal | undefined;
 }
 
@@ -38,11 +39,13 @@ export interface Disagreement {
   runId: string;
   /** The start of the main text in its input. */
   preview?: string;
-  /** The mean of its ratings, from -1 to 1, and the latest comment on it. */
+  /** The mean of its ratings, from -1 to 1. */
   rated: number;
+  /** The latest comment on the run. */
   comment?: string;
-  /** The judge's score, and its reason. */
+  /** The judge's score. */
   score: number;
+  /** Why the judge gave its score. */
   reason?: string;
 }
 
@@ -54,6 +57,7 @@ export interface Agreement {
   agreement?: Estimate;
   /** Cohen's kappa: 0 is what chance gives, and 1 is perfect. Absent unless people gave both verdicts. */
   kappa?: Estimate;
+  /** How many runs got each pair of verdicts. */
   verdicts: Verdicts;
   /** The widest differences come first. */
   disagreements: Disagreement[];

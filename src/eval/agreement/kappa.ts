@@ -2,7 +2,9 @@ import { confidenceInterval, type Estimate, Z } from "../../learning/index.js";
 
 /** How many runs got each pair of verdicts. */
 export interface Verdicts {
+  /** People rated it good, and the judge passed it. */
   bothGood: number;
+  /** People rated it bad, and the judge failed it. */
   bothBad: number;
   /** People rated it bad, and the judge passed it. */
   onlyJudgeGood: number;

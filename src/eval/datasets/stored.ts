@@ -47,6 +47,7 @@ export interface DatasetSummary {
   tenant?: string | undefined;
   /** Milliseconds since the epoch. */
   createdAt: number;
+  /** How many cases it holds. */
   cases: number;
 }
 

@@ -21,9 +21,11 @@ import { type ReplayOptions, replaySchema } from "../replay/index.js";
 
 /** How far an experiment has come. */
 export interface ExperimentProgress {
+  /** The experiment's name. */
   name: string;
   /** How many results there are so far, of one for each case and repeat. */
   done: number;
+  /** How many results there will be in the end. */
   total: number;
   /** What the runs and their scorers have cost. */
   costUsd: number;

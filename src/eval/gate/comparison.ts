@@ -28,14 +28,19 @@ export interface ExperimentFigures {
   failed: number;
   /** The mean cost of a run. Absent if any run's cost is unknown. */
   costUsd?: number | undefined;
+  /** The 95th percentile of the runs' durations. */
   p95Ms?: number | undefined;
 }
 
 /** One scorer, over the cases that it scored in both experiments. "(completed)" is 1 for a run that completed, else -1. */
 export interface ScoreChange {
+  /** The scorer's name. */
   name: string;
+  /** How many cases it scored in both experiments. */
   cases: number;
+  /** Its mean over those cases in the baseline. */
   before: number;
+  /** Its mean over those cases in the experiment. */
   after: number;
   /** How many cases scored lower, and how many higher. */
   worse: number;
@@ -67,9 +72,11 @@ export interface ExperimentComparison {
   verdict?: "worse" | "better" | "same" | "too-few";
   /** About the smallest share of the cases whose breaking could be told from chance. */
   smallestFall?: number;
-  /** The baseline's figures and the experiment's, over the cases that both have. */
+  /** The baseline's figures, over the cases that both have. */
   before?: ExperimentFigures;
+  /** The figures of the experiment that is being judged. */
   after: ExperimentFigures;
+  /** How the mean of each scorer changed. */
   scores: ScoreChange[];
   /** The cases in which any score fell, largest fall first. */
   worse: CaseChange[];

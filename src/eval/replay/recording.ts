@@ -18,6 +18,7 @@ export interface RecordedCall {
   key?: string | undefined;
   /** Its step's id in the recorded run. */
   step?: string | undefined;
+  /** What the call returned. */
   value?: unknown;
   /** What the model was told of a tool call, where that is not just the value. */
   text?: string | undefined;
@@ -29,6 +30,7 @@ export interface RecordedCall {
 
 /** The results that a run got from outside itself, in order. A replayed case gets these in place of the real calls. */
 export interface Recording {
+  /** The version of the stored format. */
   version: 1;
   calls: RecordedCall[];
 }

@@ -18,6 +18,7 @@ export interface SettingsKit {
   value: z.ZodType<(scope: Fields) => unknown>;
   /** A mapping from state keys to such data. */
   update: z.ZodType<(scope: Fields) => Fields>;
+  /** A Jinja expression that is true or false. */
   condition: z.ZodType<(scope: Fields) => boolean>;
   /** A key of the state that has no reducer, for a node that replaces its value. */
   key: z.ZodType<string>;

@@ -31,7 +31,9 @@ const WITH_DIGEST = /^(.+)@[\w-]{16}$/s;
 export interface NewExample {
   /** A candidate's id or an example's, in place of `runId`. */
   id?: string | undefined;
+  /** The run to make the example from. */
   runId?: string | undefined;
+  /** What was asked. */
   request?: string | undefined;
   /** A text, or JSON. */
   answer?: unknown;

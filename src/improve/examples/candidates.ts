@@ -29,7 +29,9 @@ export interface ExampleCandidate {
   id: string;
   runId: string;
   tenant?: string | undefined;
+  /** What was asked. */
   request: string;
+  /** The answer that would be shown as right. */
   answer: unknown;
   /** Whether the answer is someone's `expected`, or the run's own answer, which was rated good. */
   from: "expected" | "rating";

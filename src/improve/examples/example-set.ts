@@ -12,10 +12,13 @@ import { type CandidateQuery, type ExampleCandidate, findCandidates } from "./ca
 /** An accepted example. Times are milliseconds since the epoch. */
 export interface Example {
   id: string;
+  /** What was asked. */
   request: string;
+  /** The right answer: a text, or JSON. */
   answer: unknown;
   /** The run that it was made from. */
   runId?: string | undefined;
+  /** Only this tenant's runs are shown it. */
   tenant?: string | undefined;
   /** About how much of the allowance it takes. */
   tokens: number;

@@ -49,6 +49,7 @@ export interface ImproveOptions<Input = unknown, Output = unknown>
   name?: string | undefined;
   /** Stops the search, which then resolves as unfinished. */
   signal?: AbortSignal | undefined;
+  /** Called each time that the search has done something. */
   onProgress?: ((progress: ImproveProgress) => void) | undefined;
 }
 

@@ -14,10 +14,13 @@ const MAX_CHARS = 2000;
 /** One of a theme's runs. A text of more than 2,000 characters keeps its start and its end. */
 export interface ThemeSample {
   runId: string;
+  /** What was asked. */
   request?: string | undefined;
+  /** What the run answered. */
   answer?: string | undefined;
   /** Each rater's latest comment, one to a line. */
   comment?: string | undefined;
+  /** The answer that a rater says should have been given. */
   expected?: string | undefined;
   /** Why the reward calculator scored it below zero. */
   reason?: string | undefined;

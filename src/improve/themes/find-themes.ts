@@ -30,6 +30,7 @@ export interface ThemeOptions extends Pick<RunQuery, "flow" | "tenant" | "tag" |
   limit?: number | undefined;
   /** Names the 20 largest themes, with one call for each. It has no part in the grouping. */
   model?: ModelSource | undefined;
+  /** Stops the work, and the model's calls. */
   signal?: AbortSignal | undefined;
 }
 

@@ -17,11 +17,13 @@ export interface Observation {
 
 /** The mean reward that a candidate would have got on logged runs. */
 export interface Evaluation {
+  /** How many logged runs the estimates rest on. */
   runs: number;
   /** What the logged choices got, to compare with. */
   logged: Estimate;
   /** Self-normalised inverse propensity scoring. */
   snips: Estimate;
+  /** The doubly robust estimate, which also uses a model of the rewards. */
   doublyRobust: Estimate;
   /** Kish's effective sample size: how many on-policy runs would give an estimate as precise. */
   effectiveSampleSize: number;

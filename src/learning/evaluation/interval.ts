@@ -4,7 +4,9 @@ export const Z = 1.96;
 /** An estimate with its 95% confidence interval. */
 export interface Estimate {
   value: number;
+  /** The lower end of the interval. */
   low: number;
+  /** The upper end of the interval. */
   high: number;
 }
 

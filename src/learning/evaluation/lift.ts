@@ -17,7 +17,9 @@ export interface ArmSums {
 export interface Lift {
   /** Ratings if the policy has any, and otherwise automatic scores. */
   basis: "ratings" | "scores";
+  /** The runs that the learnt policy decided. */
   learnt: { runs: number; meanReward?: number };
+  /** The runs that the unlearnt policy decided. */
   holdout: { runs: number; meanReward?: number };
   /** The difference in mean reward. Absent while there is too little data. */
   estimate?: Estimate;

@@ -72,7 +72,9 @@ export interface Choice {
 
 /** How one choice turned out. */
 export interface Lesson {
+  /** What the choice was made by. */
   context: DecisionContext;
+  /** The option that was chosen. */
   option: string;
   /** From the `Choice`. Leave it out for an example that the learner did not choose. */
   propensity?: number;

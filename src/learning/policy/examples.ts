@@ -15,7 +15,9 @@ const MAX_TEXT_LENGTH = 4000;
 
 /** A request, and the option that is right for it. */
 export interface LabelledExample {
+  /** The request. */
   context: DecisionContext;
+  /** The right option's name. */
   option: string;
 }
 

@@ -12,9 +12,11 @@ export interface Figures {
   decisions: number;
   /** Decisions that a person rated or corrected. */
   rated: number;
+  /** The mean reward of the `rated` decisions, from -1 to 1. */
   meanRatedReward?: number;
   /** Decisions that have only an automatic score. */
   scored: number;
+  /** The mean reward of the `scored` decisions, from -1 to 1. */
   meanScoredReward?: number;
   /** The business outcomes other than 0, if there are any. A run's decisions share its outcome. `perDecision` is over all decisions. */
   outcomes?: { count: number; total: number; perDecision: number };
@@ -32,6 +34,7 @@ export interface PolicyReport extends Figures {
   options: (Figures & { option: string; share: number; description?: string })[];
   /** Up to 60 periods of about equally many runs, oldest first. Times are milliseconds since the epoch. */
   curve: (Figures & { from: number; to: number; shares: Record<string, number> })[];
+  /** How much better it did than no learning, as measured against the holdout. */
   lift: Lift;
   /** The mean business outcome of a run with learning, less that in the holdout. Absent while there is too little data. */
   outcomeLift?: Estimate;
@@ -51,6 +54,7 @@ export interface PolicyChange {
   at: number;
   /** The method that was called. */
   action: "configure" | "teach" | "snapshot" | "deleteSnapshot" | "rollBack" | "rebuild";
+  /** Who made the change, if they gave a name. */
   by?: string | undefined;
   /** For `configure`, the settings that got a new value. */
   settings?: Partial<PolicySettings>;

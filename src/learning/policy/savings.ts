@@ -22,6 +22,7 @@ export interface Savings {
   decisions: number;
   /** The decisions that are left out, because one of their calls had no price. */
   unpriced: number;
+  /** What those decisions cost. */
   spentUsd: number;
   /** What `best` would have cost for the same requests, less `spentUsd`. The interval covers each option that may be the best. */
   savedUsd: Estimate;

@@ -27,6 +27,7 @@ export interface ServedFlow {
 
 /** Who a call is for. */
 export interface McpCaller extends Identity {
+  /** What nodes and tools get as `ctx.context`. */
   context?: AppContext | undefined;
 }
 

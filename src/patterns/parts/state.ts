@@ -8,6 +8,7 @@ export type Stop = "rounds" | NonNullable<AgentState["stopped"]>;
 
 /** One thing that a member said, or failed to say. */
 export interface Turn {
+  /** The member's name. */
   agent: string;
   /** What it was asked for, such as "work", "plan" or "answer". */
   role: string;
@@ -28,6 +29,7 @@ export interface Turn {
 
 /** What every pattern ends with. */
 export interface PatternState {
+  /** What it was asked. */
   message: string;
   /** The answer. After a stop, the latest work that there is, or else a notice. */
   text: string;

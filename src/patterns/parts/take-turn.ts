@@ -16,6 +16,7 @@ import type { Pattern, State, Turn } from "./state.js";
 /** The `data` event that a pattern sends when a member's turn has ended. */
 export interface TurnEvent extends Turn {
   type: "turn";
+  /** The pattern's name. */
   pattern: string;
 }
 

@@ -33,6 +33,7 @@ export interface TraceResult<T> {
   /** What the function returned. It is not stored. */
   value: T;
   runId: string;
+  /** The id of its OpenTelemetry trace. */
   traceId: string;
   /** The calls of a stream that the function returned unfinished are not in this yet. The stored run gets them. */
   usage: Usage;

@@ -12,8 +12,10 @@ export interface ScrapeInput {
 
 /** What a scraper ends with. With no question or no model, `text` is the Markdown of what was read. */
 export interface ScrapeState<Output = unknown> extends Answer<Output> {
+  /** The question. */
   message: string;
   urls: string[];
+  /** What was read. */
   documents: ScrapedDocument[];
   /** What could not be read, and was left out. */
   failures: ReadFailure[];

@@ -19,6 +19,7 @@ export interface PageOptions extends FetchOptions {
   sendHeadersTo?: readonly string[] | undefined;
   /** Whether to run a page's scripts in Chromium. Default: "auto", which learns where that is needed. */
   render?: "auto" | "always" | "never" | undefined;
+  /** How to run Chromium, for the pages that need it. */
   browser?: BrowserOptions | undefined;
   /** Whether to obey robots.txt. Default: true. */
   robots?: boolean | undefined;

@@ -16,6 +16,7 @@ import { claimsOf, DAY_MS, lifetimeSchema, secretOf, sign } from "./signing.js";
 export interface TokenOptions extends Identity {
   /** Who holds it. What they approve, rate, cancel or change is recorded under this name. */
   name: string;
+  /** What its holder may do. */
   roles: readonly Role[];
   /** Default: 30 days. At most a year. */
   expiresInMs?: number | undefined;
@@ -25,6 +26,7 @@ export interface TokenOptions extends Identity {
 export interface TokenInfo extends Identity {
   /** For `revokeToken`. It is no secret. */
   id: string;
+  /** Who holds it. */
   name: string;
   roles: Role[];
   createdAt: number;

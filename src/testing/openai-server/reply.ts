@@ -21,6 +21,7 @@ export interface ServerAnswer extends ScriptedAnswer {
 export interface ServerRefusal {
   status: number;
   message?: string | undefined;
+  /** The provider's error code, such as `insufficient_quota`. */
   code?: string;
   headers?: Record<string, string>;
 }
