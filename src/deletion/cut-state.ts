@@ -82,7 +82,7 @@ function carriedList({ stored, kept }: Cut<unknown[]>, next: unknown[]): unknown
 }
 
 /** How many items two lists begin with alike. */
-export function sharedStart(a: readonly unknown[], b: readonly unknown[], isSame = same): number {
+function sharedStart(a: readonly unknown[], b: readonly unknown[], isSame = same): number {
   let at = 0;
   while (at < a.length && at < b.length && isSame(a[at], b[at])) at++;
   return at;

@@ -73,6 +73,8 @@ export const RUN_STATUSES = [
 ] as const satisfies RunStatus[];
 
 const MAX_PAGE_SIZE = 500;
+/** How many runs `eachRun` gives before it lets other work run. */
+const RUNS_PER_TURN = 100;
 const MAX_RUNS_SEARCHED = 5000;
 
 const time = z.union([z.date(), z.number()], "expected a date, or milliseconds since the epoch").optional();
@@ -128,6 +130,21 @@ export async function listRuns(store: Store, query: RunQuery): Promise<RunPage> 
   const found = await withLabels(store, wanted, { after, since: from, limit: limit + 1 });
   const runs = found.slice(0, limit).map((log) => readHead(log).summary);
   return pageOf(runs, found.length > limit ? found[limit - 1] : undefined);
+}
+
+/** Every run that a query finds, newest first, from a runtime or whatever else lists runs. */
+export async function* eachRun(
+  source: { listRuns(query: RunQuery): Promise<RunPage> },
+  query: RunQuery,
+): AsyncGenerator<RunSummary> {
+  for (let cursor: string | undefined; ; ) {
+    const page = await source.listRuns({ ...query, cursor, limit: RUNS_PER_TURN });
+    yield* page.runs;
+    cursor = page.cursor;
+    if (!cursor) return;
+    // SQLite is synchronous, so a long listing would otherwise block every run in the process.
+    await setImmediate();
+  }
 }
 
 /** The labels that a run must have, and a test for what no label says. */

@@ -1,14 +1,13 @@
-import { setImmediate } from "node:timers/promises";
 import { z } from "zod";
 import { InputError, NotFoundError } from "../errors/base.js";
 import { checkOptions } from "../errors/issues.js";
 import { didYouMean } from "../errors/suggest.js";
-import { listRuns, querySchema, type RunQuery } from "../history/list.js";
+import { querySchema, type RunQuery } from "../history/list.js";
 import { type RunSummary, VERSION_PARTS, type VersionPart, withoutUndefined } from "../journal/index.js";
 import type { Estimate } from "../learning/index.js";
 import { isCodeVersion } from "../rollouts/index.js";
 import { differenceOf, type Moments } from "./moments.js";
-import { addRun, type ReportSource } from "./report.js";
+import { addRun, type ReportSource, runsOf } from "./report.js";
 import { Sums } from "./run-reader.js";
 import { MEASURES, type Measure } from "./tally.js";
 
@@ -124,16 +123,8 @@ export async function compare(source: Source, query: CompareQuery): Promise<Vers
 }
 
 /** The runs that completed or failed, newest first. */
-async function* endedRuns({ store, closed }: Source, filters: RunQuery): AsyncGenerator<RunSummary> {
-  let cursor: string | undefined;
-  do {
-    const page = await listRuns(store, { ...filters, cursor, limit: 200 });
-    yield* page.runs.filter(({ status }) => status === "completed" || status === "failed");
-    cursor = page.cursor;
-    // SQLite is synchronous, so this lets other work run.
-    await setImmediate();
-    closed.throwIfAborted();
-  } while (cursor);
+async function* endedRuns(source: Source, filters: RunQuery): AsyncGenerator<RunSummary> {
+  for await (const run of runsOf(source, filters)) if (run.status === "completed" || run.status === "failed") yield run;
 }
 
 /** Every name that selects a run. */

@@ -1,17 +1,15 @@
-import { setImmediate } from "node:timers/promises";
 import { z } from "zod";
 import type { DailySpend } from "../budget/ledger.js";
 import { timeZoneSchema } from "../budget/options.js";
 import { InputError } from "../errors/base.js";
 import { checkOptions } from "../errors/issues.js";
-import { listRuns, querySchema } from "../history/list.js";
+import { eachRun, listRuns, querySchema, type RunQuery } from "../history/list.js";
 import { type Entry, RUN, type RunSummary, withoutUndefined } from "../journal/index.js";
 import { decode, type Store, TextTable } from "../store/index.js";
 import { periodStarts } from "./periods.js";
 import { RunReader, Sums } from "./run-reader.js";
 import type { Bottleneck, Report, ReportPeriod, ReportQuery, ReportRow, VersionRow } from "./types.js";
 
-const RUNS_PER_PAGE = 100;
 const ENTRIES_PER_READ = 500;
 const MAX_PERIODS = 1000;
 
@@ -35,6 +33,14 @@ export interface ReportSource {
   closed: AbortSignal;
 }
 
+/** The runs that match, newest first. It throws once the runtime has closed. */
+export async function* runsOf({ store, closed }: Omit<ReportSource, "budgets">, filters: RunQuery) {
+  for await (const run of eachRun({ listRuns: (query) => listRuns(store, query) }, filters)) {
+    closed.throwIfAborted();
+    yield run;
+  }
+}
+
 /** Reads the runs that match, one at a time, and sums them up. */
 export async function report({ store, budgets, closed }: ReportSource, query: ReportQuery): Promise<Report> {
   checkOptions("runtime.report", reportSchema, query);
@@ -48,30 +54,22 @@ export async function report({ store, budgets, closed }: ReportSource, query: Re
   let period: { from: number; sums: Sums } | undefined;
   const endPeriod = () => period && periods.push({ from: period.from, ...rowsOf(period.sums) });
   let [left, oldest] = [limit, 0];
-  let cursor: string | undefined;
-  do {
-    const page = await listRuns(store, { ...filters, cursor, limit: Math.min(left, RUNS_PER_PAGE) });
-    for (const run of page.runs) {
-      // Runs come newest first, so only one period's sums are held.
-      if (startOf && periods.length < MAX_PERIODS && (!period || run.startedAt < period.from)) {
-        endPeriod();
-        period = periods.length < MAX_PERIODS ? { from: startOf(run.startedAt), sums: new Sums() } : undefined;
-      }
-      await addRun(store, run, period ? [sums, period.sums] : [sums]);
-      oldest = run.startedAt;
+  for await (const run of runsOf({ store, closed }, filters)) {
+    if (--left < 0) break;
+    // Runs come newest first, so only one period's sums are held.
+    if (startOf && periods.length < MAX_PERIODS && (!period || run.startedAt < period.from)) {
+      endPeriod();
+      period = periods.length < MAX_PERIODS ? { from: startOf(run.startedAt), sums: new Sums() } : undefined;
     }
-    left -= page.runs.length;
-    cursor = page.cursor;
-    // SQLite is synchronous, so a long report would otherwise block every run in the process.
-    await setImmediate();
-    closed.throwIfAborted();
-  } while (cursor && left > 0);
+    await addRun(store, run, period ? [sums, period.sums] : [sums]);
+    oldest = run.startedAt;
+  }
   endPeriod();
 
   return withoutUndefined({
     ...rowsOf(sums),
     periods: startOf ? periods.reverse() : undefined,
-    cutAt: cursor ? oldest : undefined,
+    cutAt: left < 0 ? oldest : undefined,
     versions: versionsOf(sums),
     judges: costliestFirst(sums.judges.map(([name], tally) => tally.row({ name }))),
     tags: costliestFirst(sums.tags.map(([name], tally) => tally.row({ name }))),

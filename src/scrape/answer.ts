@@ -8,9 +8,8 @@ import { type JsonSchema, type Model, ModelError, requireFinished } from "../mod
 import { storable } from "../text/json.js";
 import { generateInFull } from "./continuation.js";
 import type { Passage } from "./document.js";
-import { FENCE_RULE } from "./fence.js";
 import { type ModelCallOptions, modelCallSchema } from "./model-options.js";
-import { cutToFit, MIN_TOKENS, type Note, pack, promptOf, sourcesOf, takeNotes } from "./notes.js";
+import { cutToFit, FENCE_RULE, MIN_TOKENS, type Note, pack, promptOf, sourcesOf, takeNotes } from "./notes.js";
 import { tokenCounter } from "./split.js";
 
 /** How to answer. */

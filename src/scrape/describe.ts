@@ -3,9 +3,10 @@ import { currentStep } from "../engine/index.js";
 import { checkOptions } from "../errors/issues.js";
 import type { Context } from "../flow/index.js";
 import { imageFormatOf, requireFinished } from "../models/index.js";
+import { fence } from "../prompts/index.js";
 import type { ScrapedDocument } from "./document.js";
-import { FENCE_RULE, fence } from "./fence.js";
 import { type ModelCallOptions, modelCallSchema } from "./model-options.js";
+import { FENCE_RULE } from "./notes.js";
 import type { PageReader } from "./web/reader.js";
 
 /**

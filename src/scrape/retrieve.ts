@@ -2,6 +2,7 @@ import { z } from "zod";
 import { search } from "../agents/index.js";
 import { checkOptions } from "../errors/issues.js";
 import type { EmbeddingModel } from "../flow/index.js";
+import { dot } from "../learning/index.js";
 
 /** How to pick the best chunks. */
 export interface RetrieveOptions {
@@ -51,6 +52,5 @@ function textOf(chunk: Retrievable): string {
 }
 
 function cosine(a: readonly number[], b: readonly number[]): number {
-  const dot = (x: readonly number[], y: readonly number[]) => x.reduce((sum, value, i) => sum + value * (y[i] ?? 0), 0);
-  return dot(a, b) / (Math.sqrt(dot(a, a) * dot(b, b)) || 1);
+  return dot(a, b) / Math.sqrt(dot(a, a) * dot(b, b)) || 0;
 }

@@ -5,7 +5,7 @@ import { messageOf } from "../../errors/base.js";
 import { checkOptions, hasMethod } from "../../errors/issues.js";
 import { scoredRun, scoreInStep } from "../../feedback/index.js";
 import type { AppContext, Reward } from "../../flow/index.js";
-import { querySchema, type RunQuery } from "../../history/list.js";
+import { eachRun, querySchema, type RunQuery } from "../../history/list.js";
 import {
   findRun,
   madeContext,
@@ -19,7 +19,6 @@ import { type CheckedScore, type Estimate, shareInterval } from "../../learning/
 import { functionSchema } from "../../resilience/options.js";
 import { internalsOf, type Runtime, type Services } from "../../runtime/index.js";
 import { addUsage, NO_USAGE, redact, type Usage, withRunAttributes } from "../../telemetry/index.js";
-import { eachRun } from "../datasets/from-runs.js";
 import { kappaOf, type Verdicts } from "./kappa.js";
 
 /** What `judgeAgreement` takes. */

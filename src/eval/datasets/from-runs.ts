@@ -3,7 +3,7 @@ import { type AgentMessage, addMessages, journalledKind } from "../../agents/ind
 import { InputError } from "../../errors/base.js";
 import { checkOptions } from "../../errors/issues.js";
 import { copy, type Fields } from "../../flow/index.js";
-import { querySchema, type RunQuery } from "../../history/list.js";
+import { eachRun, querySchema, type RunQuery } from "../../history/list.js";
 import {
   commentsIn,
   difference,
@@ -28,8 +28,6 @@ import { internalsOf, type Runtime } from "../../runtime/index.js";
 import type { Store } from "../../store/index.js";
 import type { Case, CaseSource } from "../case.js";
 import { recordingOf } from "../replay/index.js";
-
-const PAGE_SIZE = 200;
 
 /** The runs to make cases of: their ids, or a query as for `listRuns`, whose `limit` is then all of them by default. */
 export type RunSelection = readonly string[] | Omit<RunQuery, "cursor">;
@@ -91,16 +89,6 @@ const NO_INPUT =
   "stored no input, so it cannot be a case. For traced code, pass runtime.trace the option input. The middleware takes it too.";
 
 const hasEnded = ({ status }: RunRecord) => !isInProgress(status) && status !== "paused";
-
-/** Every run that a query finds, newest first. */
-export async function* eachRun(runtime: Runtime, query: RunQuery) {
-  let cursor: string | undefined;
-  do {
-    const page = await runtime.listRuns({ ...query, cursor, limit: PAGE_SIZE });
-    yield* page.runs;
-    cursor = page.cursor;
-  } while (cursor);
-}
 
 /** The case of one run. Its `input` is `undefined` if the run stored none. */
 export async function caseOf(store: Store, run: StoredRun): Promise<Case & { id: string }> {

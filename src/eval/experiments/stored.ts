@@ -7,7 +7,7 @@ import { decodeRecord, eachLog, encodeRecord, type LogInfo, type LogWrite, type 
 import { type CaseResult, EXPERIMENT_FORMAT, type ExperimentSummary } from "../experiment.js";
 
 /** The kind of log that holds an experiment's summary. */
-export const EXPERIMENT = "experiment";
+const EXPERIMENT = "experiment";
 const WRITES_PER_COMMIT = 200;
 
 /** The head of an experiment's log. */

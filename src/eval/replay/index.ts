@@ -1,4 +1,4 @@
 export { type ReplayOptions, replayOptions, replaySchema } from "./options.js";
 export { recordingOf } from "./record.js";
-export { type RecordedCall, type Recording, recordingSchema } from "./recording.js";
+export { type Recording, recordingSchema } from "./recording.js";
 export { Replay } from "./replay.js";

@@ -1,8 +1,9 @@
 // The runs that could become examples: those with an `expected` answer, and those that were rated good.
 
-import { caseOf, eachRun } from "../../eval/index.js";
+import { caseOf } from "../../eval/index.js";
 import { type HeldExample, MAX_EXAMPLE_CHARS } from "../../examples/index.js";
 import { MESSAGE_NAMES } from "../../flow/index.js";
+import { eachRun } from "../../history/list.js";
 import {
   exampleLabels,
   expectationIn,

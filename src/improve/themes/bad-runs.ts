@@ -1,7 +1,7 @@
 // The runs that went badly, and what each says about why.
 
-import { caseOf, eachRun } from "../../eval/index.js";
-import type { RunQuery } from "../../history/list.js";
+import { caseOf } from "../../eval/index.js";
+import { eachRun, type RunQuery } from "../../history/list.js";
 import { findRun, type RunSummary, withoutUndefined } from "../../journal/index.js";
 import { expectedResult } from "../../learning/index.js";
 import { asText } from "../../prompts/index.js";

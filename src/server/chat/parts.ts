@@ -50,7 +50,7 @@ export interface StoredPart {
 }
 
 /** The id of a tool call. Providers' own ids can repeat between turns, and front ends merge calls that share one. */
-export const callIdOf = (runId: string, step: string): string => `call_${digest(`${runId}\n${step}`, 24)}`;
+const callIdOf = (runId: string, step: string): string => `call_${digest(`${runId}\n${step}`, 24)}`;
 
 /** Whether a pause asks for the approval of a tool call. */
 export const isApproval = ({ id, question }: Pick<Pause, "id" | "question">): boolean =>

@@ -2,7 +2,7 @@ import { useState } from "preact/hooks";
 import type { MessagePart, RequestMessage } from "../../journal/requests.js";
 import type { Answer } from "../../models/attempt.js";
 import { count } from "../figures.js";
-import { Value } from "./value.js";
+import { isMapping, Value } from "./value.js";
 
 /** A long conversation opens with its instructions and this many of its last messages. */
 const LAST_SHOWN = 4;
@@ -33,8 +33,9 @@ export function Unfinished({ reason }: { reason: string | undefined }) {
 
 /** A tool's name with its arguments, as in a line of code. */
 export function Call({ name, input }: { name: string; input: unknown }) {
-  const isObject = typeof input === "object" && input !== null && !Array.isArray(input);
-  const pairs = isObject ? Object.entries(input).map(([key, value]) => `${key}: ${JSON.stringify(value)}`) : undefined;
+  const pairs = isMapping(input)
+    ? Object.entries(input).map(([key, value]) => `${key}: ${JSON.stringify(value)}`)
+    : undefined;
   return (
     <span class="call code">
       <strong>{name}</strong>
