@@ -23,7 +23,7 @@ interface Gate<Token> {
 export class Scheduler<Token> {
   readonly #plan: Plan;
   readonly #gates: Gate<Token>[];
-  readonly #passes = new Map<Cycle, { open: number; tokens: Token[] }>();
+  #passes: Map<Cycle, { open: number; tokens: Token[] }> | undefined;
   #unsettled: PlanNode[] = [];
   #live = 1;
 
@@ -56,6 +56,7 @@ export class Scheduler<Token> {
     }
     const ready: Ready<Token>[] = [];
     for (const next of this.#unsettled) this.#settle(next, ready);
+    this.#unsettled.length = 0;
     return ready;
   }
 
@@ -85,7 +86,7 @@ export class Scheduler<Token> {
 
   #endPass(cycle: Cycle): void {
     const { tokens } = this.#pass(cycle);
-    this.#passes.delete(cycle);
+    this.#passes?.delete(cycle);
     if (!tokens.length) {
       for (const edge of cycle.exits) this.#close(edge);
       return;
@@ -100,6 +101,7 @@ export class Scheduler<Token> {
   }
 
   #pass(cycle: Cycle): { open: number; tokens: Token[] } {
+    this.#passes ??= new Map();
     const pass = this.#passes.get(cycle) ?? { open: cycle.repeats.length, tokens: [] };
     this.#passes.set(cycle, pass);
     return pass;

@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers/promises";
+import { setImmediate } from "node:timers";
 import { ConflictError } from "../errors/base.js";
 import { commitAgain, encode, isOutage, type LogWrite, type Store, TextTable } from "../store/index.js";
 import type { Entry } from "./entries.js";
@@ -13,9 +13,28 @@ interface Batch {
   head?: LogWrite["head"];
   otherWrites: LogWrite[];
   committed: Promise<void>;
+  resolve(): void;
+  reject(error: unknown): void;
 }
 
 const ignore = () => {};
+const commitOnce: typeof commitAgain = (store, writes) => store.commit(writes);
+
+function newBatch(): Batch {
+  let resolve: Batch["resolve"] = ignore;
+  let reject: Batch["reject"] = ignore;
+  const committed = new Promise<void>((onCommit, onError) => {
+    resolve = onCommit;
+    reject = onError;
+  });
+  return { entries: [], ownership: undefined, head: undefined, otherWrites: [], committed, resolve, reject };
+}
+
+function fail(batch: Batch, error: unknown): void {
+  // Callers await the commits that they depend on; this keeps the others from being unhandled rejections.
+  batch.committed.catch(ignore);
+  batch.reject(error);
+}
 
 /** How long a run whose steps never wait may block the event loop. */
 const MAX_BLOCKING_MS = 20;
@@ -91,60 +110,78 @@ export class Journal {
     if (this.hasPending && this.#next) this.#heldBack.push(this.#next);
     this.#next = undefined;
     for (let batch = this.#heldBack[0]; batch; batch = this.#heldBack[0]) {
-      await this.#send(batch, store, (writes) => commitAgain(store, writes));
+      await this.#send(batch, store, commitAgain);
       this.#heldBack.shift();
     }
   }
 
+  // These are not async functions, which would add several promises to every step. Each costs much while tracing.
   #batch(): Batch {
     if (this.#next) return this.#next;
-    const batch: Batch = { entries: [], otherWrites: [], committed: this.#last.then(() => this.#commit(batch)) };
-    // Callers await the commits that they depend on; this keeps the others from being unhandled rejections.
-    batch.committed.catch(ignore);
+    const batch = newBatch();
+    this.#last.then(
+      () => this.#commit(batch),
+      (error) => fail(batch, error),
+    );
     this.#last = batch.committed;
     this.#next = batch;
     return batch;
   }
 
-  async #commit(batch: Batch): Promise<void> {
-    if (performance.now() > this.#yieldAt) {
-      await setImmediate();
-      this.#yieldAt = performance.now() + MAX_BLOCKING_MS;
-    }
-    this.#next = undefined;
-    // A run whose opening entries could not all be encoded never took its lease, so nothing is written.
-    if (this.#revision === 0 && !batch.ownership) return;
-    try {
-      await this.#send(batch, this.#store, (writes) => this.#store.commit(writes));
-    } catch (error) {
-      if (this.#isHeld && isOutage(error)) this.#heldBack.push(batch);
-      this.#onFailure?.(error);
-      throw error;
+  #commit(batch: Batch): void {
+    if (performance.now() <= this.#yieldAt) this.#commitNow(batch);
+    else {
+      setImmediate(() => {
+        this.#yieldAt = performance.now() + MAX_BLOCKING_MS;
+        this.#commitNow(batch);
+      });
     }
   }
 
-  async #send(batch: Batch, store: Store, commit: Store["commit"]): Promise<void> {
+  #commitNow(batch: Batch): void {
+    this.#next = undefined;
+    const onError = (error: unknown) => {
+      if (this.#isHeld && isOutage(error)) this.#heldBack.push(batch);
+      this.#onFailure?.(error);
+      fail(batch, error);
+    };
+    try {
+      // A run whose opening entries could not all be encoded never took its lease, so nothing is written.
+      if (this.#revision === 0 && !batch.ownership) batch.resolve();
+      else this.#send(batch, this.#store, commitOnce).then(batch.resolve, onError);
+    } catch (error) {
+      onError(error);
+    }
+  }
+
+  #send(batch: Batch, store: Store, commit: typeof commitAgain): Promise<void> {
     const { runId: id, start } = this.record;
     const { ownership, entries: append, otherWrites } = batch;
-    for (;;) {
-      if (ownership)
-        batch.head ??= headOf(this.#wasRated ? await this.#storedWith(append, store) : this.record, ownership);
-      const { head } = batch;
-      const [ifRevision, ifLength] = [this.#revision, this.#length];
-      try {
-        await commit([{ kind: RUN, id, ifRevision, ifLength, createdAt: start.at, head, append }, ...otherWrites]);
-        break;
-      } catch (error) {
+    if (ownership && !batch.head && this.#wasRated) {
+      return this.#storedWith(append, store).then((stored) => {
+        batch.head = headOf(stored, ownership);
+        return this.#send(batch, store, commit);
+      });
+    }
+    if (ownership) batch.head ??= headOf(this.record, ownership);
+    const ifRevision = this.#revision;
+    const ifLength = this.#length;
+    const write = { kind: RUN, id, ifRevision, ifLength, createdAt: start.at, head: batch.head, append };
+    return commit(store, [write, ...otherWrites]).then(
+      () => {
+        this.#isHeld = true;
+        this.#length += append.length;
+        if (ownership) this.#revision++;
+      },
+      async (error) => {
         // A rating may be appended while the run executes, so the commit is retried at the new length. Not before the
         // run is held: the new entries could then be from its previous holder.
         const log = error instanceof ConflictError && this.#isHeld ? await store.read(RUN, id) : undefined;
         if (log?.revision !== ifRevision || log.length <= ifLength) throw error;
         [this.#length, this.#wasRated, batch.head] = [log.length, true, undefined];
-      }
-    }
-    this.#isHeld = true;
-    this.#length += append.length;
-    if (ownership) this.#revision++;
+        return this.#send(batch, store, commit);
+      },
+    );
   }
 
   /** The run as the store will have it once these entries are appended. */

@@ -25,6 +25,14 @@ import { ancestorIds, isEmbedderStep } from "./step-ids.js";
 
 const MAX_MODELS = 10;
 
+// Most runs leave most indexes empty, and thousands of runs may be in memory. So an index is made by its first entry.
+const EMPTY_MAP: ReadonlyMap<string, never> = new Map<string, never>();
+const EMPTY_SET: ReadonlySet<string> = new Set();
+const own = <T>(index: ReadonlyMap<string, T>) => (index === EMPTY_MAP ? new Map() : index) as Map<string, T>;
+const remove = (index: ReadonlyMap<string, unknown>, id: string) => index.size > 0 && own(index).delete(id);
+const withName = (names: ReadonlySet<string>, name: string) =>
+  (names === EMPTY_SET ? new Set<string>() : (names as Set<string>)).add(name);
+
 /** Whether a run will continue without an answer or a resume. */
 export function isInProgress(status: RunStatus): boolean {
   return status === "queued" || status === "running" || status === "waiting";
@@ -40,15 +48,15 @@ export class RunRecord {
   readonly begins = new Map<string, Omit<BeginEntry, "state"> & { state: Fields }>();
   readonly completed = new Map<string, StepEntry>();
   /** For each step that ever ended without completing, the latest such entry. */
-  readonly unfinished = new Map<string, StepEntry>();
+  unfinished: ReadonlyMap<string, StepEntry> = EMPTY_MAP;
   /** The steps that began an effect, and have since neither completed nor paused. */
-  readonly inDoubt = new Map<string, true>();
-  readonly routes = new Map<string, RouteEntry>();
-  readonly decisions = new Map<string, DecisionEntry>();
+  inDoubt: ReadonlyMap<string, true> = EMPTY_MAP;
+  routes: ReadonlyMap<string, RouteEntry> = EMPTY_MAP;
+  decisions: ReadonlyMap<string, DecisionEntry> = EMPTY_MAP;
   /** The choices of examples, by step. */
-  readonly examples = new Map<string, ExampleUse>();
-  readonly pauses = new Map<string, PauseEntry>();
-  readonly answers = new Map<string, AnswerEntry>();
+  examples: ReadonlyMap<string, ExampleUse> = EMPTY_MAP;
+  pauses: ReadonlyMap<string, PauseEntry> = EMPTY_MAP;
+  answers: ReadonlyMap<string, AnswerEntry> = EMPTY_MAP;
   readonly edits: EditEntry[] = [];
   /** For each step, decision and pause that has an outcome, the journal position of the latest outcome. */
   readonly positions = new Map<string, number>();
@@ -59,11 +67,11 @@ export class RunRecord {
   /** The latest rating of the run as a whole. */
   rating: RatingEntry | undefined;
   /** The names under which it was rated, answered or cancelled. */
-  readonly raters = new Set<string>();
+  raters = EMPTY_SET;
   /** That of the latest end that has one. */
   version: EndEntry["version"];
   /** The names of the first few models that it called. */
-  readonly models = new Set<string>();
+  models = EMPTY_SET;
   usage = NO_USAGE;
   resumes = 0;
   /** The latest entry that handed the run to workers. */
@@ -78,7 +86,7 @@ export class RunRecord {
   #requests: RunRequests | undefined;
   #start: StartEntry | undefined;
   #waitsOnSubflows = false;
-  readonly #failedAt = new Map<string, number>();
+  #failedAt: ReadonlyMap<string, number> = EMPTY_MAP;
   /** False after a migration of the run's own flow, which replaces the starting state whole. */
   #startsFromBase = true;
 
@@ -142,12 +150,12 @@ export class RunRecord {
 
   add(entry: Entry): void {
     this.#index(entry, this.entries.push(entry) - 1);
-    if ("by" in entry && entry.by !== undefined) this.raters.add(entry.by);
+    if ("by" in entry && entry.by !== undefined) this.raters = withName(this.raters, entry.by);
     switch (entry.type) {
       case "step":
         this.usage = addUsage(this.usage, entry.usage);
         if (entry.kind !== "model" || entry.inherited || isEmbedderStep(entry.id)) break;
-        if (this.models.size < MAX_MODELS) this.models.add(entry.name);
+        if (this.models.size < MAX_MODELS) this.models = withName(this.models, entry.name);
         break;
       case "begin":
         if (!entry.id) this.state = this.input;
@@ -177,26 +185,26 @@ export class RunRecord {
         break;
       case "rating":
         if (entry.rating !== undefined && entry.step === undefined) this.rating = entry;
-        if (entry.rater !== undefined) this.raters.add(entry.rater);
+        if (entry.rater !== undefined) this.raters = withName(this.raters, entry.rater);
         break;
     }
   }
 
   #index(entry: Entry, position: number): void {
     const use = entry.type === "step" && exampleUseIn(entry);
-    if (use) this.examples.set(entry.id, use);
+    if (use) this.examples = own(this.examples).set(entry.id, use);
     if (entry.type === "step" && (entry.status === "completed" || entry.status === "paused"))
-      this.inDoubt.delete(entry.id);
+      remove(this.inDoubt, entry.id);
     if (entry.type === "step" && entry.status === "completed") this.#settle(this.completed, entry, position);
     else if (entry.type === "step") {
-      this.#settle(this.unfinished, entry, position);
-      if (entry.status === "failed") this.#failedAt.set(entry.id, position);
-    } else if (entry.type === "decision") this.#settle(this.decisions, entry, position);
-    else if (entry.type === "answer") this.#settle(this.answers, entry, position);
-    else if (entry.type === "effect") this.inDoubt.set(entry.id, true);
-    else if (entry.type === "route") this.routes.set(entry.id, entry);
-    else if (entry.type === "pause") this.pauses.set(entry.id, entry);
-    else if (entry.type === "withdraw") this.pauses.delete(entry.id);
+      this.unfinished = this.#settle(this.unfinished, entry, position);
+      if (entry.status === "failed") this.#failedAt = own(this.#failedAt).set(entry.id, position);
+    } else if (entry.type === "decision") this.decisions = this.#settle(this.decisions, entry, position);
+    else if (entry.type === "answer") this.answers = this.#settle(this.answers, entry, position);
+    else if (entry.type === "effect") this.inDoubt = own(this.inDoubt).set(entry.id, true);
+    else if (entry.type === "route") this.routes = own(this.routes).set(entry.id, entry);
+    else if (entry.type === "pause") this.pauses = own(this.pauses).set(entry.id, entry);
+    else if (entry.type === "withdraw") remove(this.pauses, entry.id);
     else if (entry.type === "edit") this.edits.push(entry);
     else if (entry.type === "begin") {
       this.begins.set(entry.id, {
@@ -206,16 +214,16 @@ export class RunRecord {
     }
   }
 
-  #settle<T extends { id: string }>(index: Map<string, T>, settled: T, position: number): void {
-    index.set(settled.id, settled);
+  #settle<T extends { id: string }>(index: ReadonlyMap<string, T>, settled: T, position: number): Map<string, T> {
     this.positions.set(settled.id, position);
+    return own(index).set(settled.id, settled);
   }
 
   #migrate(migration: MigrateEntry): void {
     if (!migration.id) this.#startsFromBase = false;
     const { begins, completed, routes, decisions, pauses, answers, positions, entries } = this;
-    for (const index of [begins, completed, routes, decisions, pauses, answers, positions]) index.clear();
-    for (const index of [this.unfinished, this.inDoubt, this.#failedAt, this.examples]) index.clear();
+    for (const index of [begins, completed, routes, decisions, pauses, answers, positions]) own<unknown>(index).clear();
+    for (const index of [this.unfinished, this.inDoubt, this.#failedAt, this.examples]) own<unknown>(index).clear();
     this.edits.length = 0;
     for (const [position, entry] of entries.entries()) {
       entries[position] = rewritten(entry, migration);

@@ -28,3 +28,9 @@ export function startTimeout(
   }, ms);
   return timer;
 }
+
+/** Clears the timer of an attempt that has ended. */
+export function stopTimeout(timer: NodeJS.Timeout | undefined): void {
+  // Node keeps a list for each duration. Unless its last timer is unref'd, it drops the list and the next step remakes it.
+  clearTimeout(timer?.unref?.() ?? timer);
+}

@@ -7,14 +7,53 @@ import { withAnySignal } from "../resilience/signals.js";
 /** How long the caller of a cancelled run waits for the store to record that. */
 const CANCEL_GRACE_MS = 3000;
 
-interface TrackedRun {
-  runId: string;
-  controller: AbortController;
+/** A call for one run. */
+class TrackedRun {
+  readonly runId: string;
   /** Known once the call's options have been checked. */
-  owner?: Identity | undefined;
-  work?: Promise<unknown>;
+  owner: Identity | undefined;
+  work: Promise<unknown> | undefined;
   /** What the caller gets, which may settle before `work`. */
-  call?: Promise<unknown>;
+  readonly call: Promise<unknown>;
+  resolve!: (result: unknown) => void;
+  reject!: (error: unknown) => void;
+  readonly #controller = new AbortController();
+  readonly #callersSignal: AbortSignal | undefined;
+  #graceTimer: NodeJS.Timeout | undefined;
+
+  constructor(runId: string, signal: AbortSignal | undefined) {
+    this.runId = runId;
+    this.call = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    this.#callersSignal = signal;
+    if (signal?.aborted) this.handleEvent();
+    else signal?.addEventListener("abort", this);
+  }
+
+  get signal(): AbortSignal {
+    return this.#controller.signal;
+  }
+
+  /** Called when the caller's signal aborts. */
+  handleEvent(): void {
+    this.cancel(this.#callersSignal?.reason);
+  }
+
+  cancel(reason: unknown): void {
+    // Cancelled work ends at once, unless it waits for the store. The caller then gets an error, and the work goes on.
+    this.#graceTimer ??= setTimeout(
+      () => this.reject(unrecordedCancelError(this.runId, this.signal.reason)),
+      CANCEL_GRACE_MS,
+    );
+    this.#controller.abort(reason);
+  }
+
+  dispose(): void {
+    clearTimeout(this.#graceTimer);
+    this.#callersSignal?.removeEventListener("abort", this);
+  }
 }
 
 /** The calls to a runtime that are in progress. Closing the runtime waits for them. */
@@ -65,30 +104,19 @@ export class Calls {
     work: (signal: AbortSignal, run: Pick<TrackedRun, "owner">) => Promise<T>,
   ): Promise<T> {
     if (this.isClosing) return Promise.reject(closedError());
-    const controller = new AbortController();
-    const run: TrackedRun = { runId, controller };
-    run.call = new Promise<T>((resolve, reject) => {
-      let graceTimer: NodeJS.Timeout | undefined;
-      // Cancelled work ends at once, unless it waits for the store. The caller then gets an error, and the work goes on.
-      controller.signal.addEventListener("abort", () => {
-        graceTimer = setTimeout(() => reject(unrecordedCancelError(runId, controller.signal.reason)), CANCEL_GRACE_MS);
-      });
-      const forward = () => controller.abort(signal?.reason);
-      if (signal?.aborted) forward();
-      else signal?.addEventListener("abort", forward);
-      this.#runs.add(run);
-      run.work = (async () => {
-        try {
-          resolve(await work(controller.signal, run));
-        } catch (error) {
-          reject(error);
-        }
-        clearTimeout(graceTimer);
-        this.#runs.delete(run);
-        signal?.removeEventListener("abort", forward);
-      })();
-    });
+    const run = new TrackedRun(runId, signal);
+    this.#runs.add(run);
+    run.work = started(work, run).then(
+      (result) => this.#forget(run).resolve(result),
+      (error) => this.#forget(run).reject(error),
+    );
     return run.call as Promise<T>;
+  }
+
+  #forget(run: TrackedRun): TrackedRun {
+    this.#runs.delete(run);
+    run.dispose();
+    return run;
   }
 
   /** Cancels the calls for a run, also those that are still starting or waiting, and says whether there were any. */
@@ -103,7 +131,7 @@ export class Calls {
 
   async #cancel(matches: (run: TrackedRun) => boolean): Promise<boolean> {
     const runs = [...this.#runs].filter(matches);
-    for (const run of runs) run.controller.abort(new DOMException("runtime.cancel was called", "AbortError"));
+    for (const run of runs) run.cancel(new DOMException("runtime.cancel was called", "AbortError"));
     await Promise.allSettled(runs.map((run) => run.call));
     return runs.length > 0;
   }
@@ -131,6 +159,14 @@ export class Calls {
 
   async runCleanups(): Promise<void> {
     await Promise.all([...this.#cleanups].map((cleanup) => cleanup()));
+  }
+}
+
+function started<T>(work: (signal: AbortSignal, run: TrackedRun) => Promise<T>, run: TrackedRun): Promise<T> {
+  try {
+    return work(run.signal, run);
+  } catch (error) {
+    return Promise.reject(error);
   }
 }
 

@@ -8,6 +8,7 @@ import {
   RunError,
   type RunResult,
   resultOf,
+  type StepContext,
 } from "../engine/index.js";
 import { ConflictError, messageOf } from "../errors/base.js";
 import type { AppContext, Fields, Graph } from "../flow/index.js";
@@ -99,6 +100,12 @@ function contextOf(core: RuntimeCore, record: RunRecord, entries: readonly Entry
   }
 }
 
+type Executor = ReturnType<typeof begunNode>;
+/** How a flow ended: with its final state, or for a cause. */
+type Ended = { state?: Fields; cause?: unknown };
+
+const runFlow = ({ run }: StepContext, executor: Executor) => executor.run(run?.record.input ?? {});
+
 /** Executes a run that this process holds, commits its end or its pause, and releases its lease. */
 class RunExecution {
   readonly #core: RuntimeCore;
@@ -106,6 +113,8 @@ class RunExecution {
   readonly #lease: Lease;
   readonly #segment: RunSegment;
   #ending: Ending | undefined;
+  #countOutcome: ((outcome: string) => void) | undefined;
+  #startMark = 0;
 
   constructor(core: RuntimeCore, run: ActiveRun, lease: Lease, segment: RunSegment) {
     this.#core = core;
@@ -114,26 +123,39 @@ class RunExecution {
     this.#segment = segment;
   }
 
-  /** Resolves the run's result, or rejects with its `RunError`. */
-  async finish(): Promise<RunResult> {
+  /** Resolves the run's result, or rejects with its `RunError`. Not async, so a run that waits keeps no frame. */
+  finish(): Promise<RunResult> {
     const run = this.#run;
-    const { span, caller } = this.#segment;
-    const { signal } = caller;
+    const { span, caller, graph, hasBegun } = this.#segment;
     this.#core.leases.hold(run, this.#lease);
     for (const observer of this.#core.observers) observer.onStart?.(run.record);
-    const countOutcome = run.metrics?.runStarted(run.flow, span.span.spanContext());
-    const cancel = () => run.stop("cancelled", signal?.reason);
-    if (signal?.aborted) cancel();
-    signal?.addEventListener("abort", cancel);
+    this.#countOutcome = run.metrics?.runStarted(run.flow, span.span.spanContext());
+    if (caller.signal?.aborted) this.handleEvent();
+    caller.signal?.addEventListener("abort", this);
     run.emit?.({ type: "run.started", flow: run.flow, traceId: span.traceId });
 
-    const startMark = performance.now();
+    this.#startMark = performance.now();
+    const executor = hasBegun ? begunNode(run, graph) : new GraphExecutor(run, run.root, graph);
+    return run.root.execute(runFlow, executor).then(
+      (state) => this.#end(executor, { state }),
+      (cause) => this.#end(executor, { cause }),
+    );
+  }
+
+  /** Called when the caller's signal aborts. */
+  handleEvent(): void {
+    this.#run.stop("cancelled", this.#segment.caller.signal?.reason);
+  }
+
+  async #end(executor: Executor, ended: Ended): Promise<RunResult> {
+    const run = this.#run;
+    const { span, caller } = this.#segment;
     let outcome = "interrupted";
     let isCommitted = false;
     let result: RunResult;
     try {
-      const { end, cause, threadWrite } = await this.#executeGraph();
-      const durationMs = performance.now() - startMark;
+      const { end, cause, threadWrite } = await this.#endOf(executor, ended);
+      const durationMs = performance.now() - this.#startMark;
       // An experiment's calls must not be taken for those of production.
       const isVersioned = !run.record.start.experiment && run.stopped?.as !== "interrupted";
       const version = isVersioned ? this.#core.versions.of(run, this.#segment.graph) : undefined;
@@ -153,9 +175,9 @@ class RunExecution {
       }
       throw error;
     } finally {
-      signal?.removeEventListener("abort", cancel);
+      caller.signal?.removeEventListener("abort", this);
       endRunSpan(span, outcome, run.record.usage);
-      countOutcome?.(outcome);
+      this.#countOutcome?.(outcome);
       this.#core.leases.drop(run);
       if (outcome !== "completed" || run.record.start.experiment)
         this.#core.flows.rememberRun(run.runId, this.#segment.graph);
@@ -167,20 +189,18 @@ class RunExecution {
     return result;
   }
 
-  async #executeGraph(): Promise<{ end: EndEntry; cause?: unknown; threadWrite?: LogWrite }> {
+  async #endOf(executor: Executor, ended: Ended): Promise<{ end: EndEntry; cause?: unknown; threadWrite?: LogWrite }> {
     const { record } = this.#run;
-    const { graph, hasBegun } = this.#segment;
-    const executor = hasBegun ? begunNode(this.#run, graph) : new GraphExecutor(this.#run, this.#run.root, graph);
     const endEntry = (status: EndEntry["status"], state: Fields | undefined): EndEntry => ({
       type: "end",
       status,
       at: Date.now(),
       state: state && difference(record.state, state),
     });
-    let cause: unknown;
+    let { cause } = ended;
     try {
-      const state = await this.#run.root.execute(() => executor.run(record.input));
-      return { end: endEntry("completed", state), threadWrite: this.#segment.turn?.finish(record, state) };
+      const { state } = ended;
+      if (state) return { end: endEntry("completed", state), threadWrite: this.#segment.turn?.finish(record, state) };
     } catch (error) {
       cause = error;
     }

@@ -39,7 +39,7 @@ export function startSpan(name: string, options: SpanOptions, parent: Context): 
         ? source.tracer.startSpan("", undefined, parent)
         : source.tracer.startSpan(
             redactName(name),
-            { kind, links, startTime, attributes: redacted({ ...runAttributesIn(parent), ...attributes }) },
+            { kind, links, startTime, attributes: redacted(redacted({}, runAttributesIn(parent)), attributes) },
             parent,
           );
   } catch (error) {
@@ -62,11 +62,11 @@ function endSafely(this: Span, time?: TimeInput): void {
   }
 }
 
-/** Steps are often named after data, such as a signed URL. */
-function redacted(attributes: Attributes): Attributes {
-  const safe: Attributes = {};
+/** Adds attributes to `safe`. Steps are often named after data, such as a signed URL. */
+function redacted(safe: Attributes, attributes: Attributes | undefined): Attributes {
   for (const key in attributes) {
     const value = attributes[key];
+    if (value === undefined) continue;
     // Runs are looked up by this id, so a user's pattern for long numbers must not redact a part of it.
     safe[key] = typeof value === "string" && key !== "tropism.run.id" ? redactName(value) : value;
     if (key === "tropism.tags") safe[key] = (value as string[]).map(redactName);

@@ -71,7 +71,7 @@ export class ActiveRun implements StepHost, RunContext {
   readonly answeredBy: Resumption["answeredBy"] | undefined;
   readonly migration: MigrateEntry | undefined;
   /** The pauses that were reached, and the steps that were skipped because they still wait, since the last resume. */
-  readonly reachedPauses = new Map<string, true>();
+  #reachedPauses: Set<string> | undefined;
   /** The scope that all the run's steps are inside. */
   readonly root: Scope;
   /** Set by the first call of `stop`. */
@@ -252,8 +252,13 @@ export class ActiveRun implements StepHost, RunContext {
 
   stillWaits(id: string): boolean {
     if (!this.#waiting?.has(id)) return false;
-    this.reachedPauses.set(id, true);
+    this.noteReached(id);
     return true;
+  }
+
+  noteReached(id: string): void {
+    this.#reachedPauses ??= new Set();
+    this.#reachedPauses.add(id);
   }
 
   migrate(entry: MigrateEntry): Promise<void> {
@@ -264,7 +269,8 @@ export class ActiveRun implements StepHost, RunContext {
   /** Called when the run pauses again. Withdraws the earlier pauses that it did not reach this time. */
   withdrawUnreachedPauses(): void {
     for (const { id } of this.record.open) {
-      if (![id, ...ancestorIds(id)].some((step) => this.reachedPauses.has(step))) this.append({ type: "withdraw", id });
+      if (![id, ...ancestorIds(id)].some((step) => this.#reachedPauses?.has(step)))
+        this.append({ type: "withdraw", id });
     }
   }
 

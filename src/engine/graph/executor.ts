@@ -21,6 +21,12 @@ export class GraphExecutor {
   readonly #graph: Graph;
   #cycleSteps: Map<Cycle, number> | undefined;
   #progress: Progress | undefined;
+  /** How many nodes have started, and have not yet left. START is the first. */
+  #running = 1;
+  #hasPaused = false;
+  #hasFailed = false;
+  #resolve!: (state: Fields) => void;
+  #reject!: (error: unknown) => void;
 
   constructor(run: ActiveRun, scope: Scope, graph: Graph) {
     this.#run = run;
@@ -34,36 +40,19 @@ export class GraphExecutor {
   }
 
   /** Resolves the final state. `input` is used only if the journal does not have the flow's beginning. */
-  async run(input: Fields, inputDigest?: string): Promise<Fields> {
-    await this.#begin(input, inputDigest);
-    const progress = new Progress(this.#run.record, this.#scope.id, this.#graph);
-    this.#progress = progress;
-    await new Promise<void>((resolve, reject) => {
-      let running = 0;
-      let paused = false;
-      let failed = false;
-      const track = (node: PlanNode, step: Promise<Ready<Token>[]>) => {
-        running++;
-        const next = (readyNodes: Ready<Token>[]) => {
-          if (failed) return;
-          for (const ready of readyNodes) track(ready.node, this.#runNode(progress, ready));
-          if (--running === 0) paused ? reject(PAUSED) : resolve();
-        };
-        step.then(next, (error) => {
-          if (error === PAUSED) {
-            paused = true;
-            return next([]);
-          }
-          if (!failed && this.#scope.isOpen && node.definition) this.failedNode = node.name;
-          failed = true;
-          reject(error);
-        });
-      };
-      const { start } = this.#graph.plan;
-      const startId = childId(this.#scope.id, START);
-      track(start, Promise.resolve(this.#leave(progress, start, startId, { view: progress.start })));
+  run(input: Fields, inputDigest?: string): Promise<Fields> {
+    const ended = new Promise<Fields>((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
     });
-    return checkFinalState(this.#graph, progress.state);
+    this.#begin(input, inputDigest)
+      .then(() => {
+        const progress = new Progress(this.#run.record, this.#scope.id, this.#graph);
+        this.#progress = progress;
+        this.#leave(progress, this.#graph.plan.start, childId(this.#scope.id, START), { view: progress.start });
+      })
+      .catch(this.#reject);
+    return ended;
   }
 
   async #begin(state: Fields, inputDigest: string | undefined): Promise<void> {
@@ -87,20 +76,81 @@ export class GraphExecutor {
     }
   }
 
-  async #runNode(progress: Progress, ready: Ready<Token>): Promise<Ready<Token>[]> {
+  // Callbacks, because an async function would add two promises to every step, and keep them while the node waits.
+  #enter(progress: Progress, ready: Ready<Token>): void {
     const { node } = ready;
     const run = this.#run;
-    const id = this.#scope.ids.claim(node.name);
-    const isNew = !run.record.completed.has(id);
-    this.#countCycleStep(node);
-    const seen = progress.enter(ready, id);
-    if (isNew && !this.#scope.id && run.record.start.pauseBefore?.includes(node.name)) {
-      await breakpoint(run, childId(id, "breakpoint:"));
+    this.#running++;
+    try {
+      const id = this.#scope.ids.claim(node.name);
+      const isNew = !run.record.completed.has(id);
+      this.#countCycleStep(node);
+      const seen = progress.enter(ready, id);
+      const spec = nodeSpec(run, this.#graph, node.definition as NodeDefinition, seen);
+      const step =
+        isNew && !this.#scope.id && run.record.start.pauseBefore?.includes(node.name)
+          ? breakpoint(run, childId(id, "breakpoint:")).then(() => runStep(this.#scope, id, spec))
+          : runStep(this.#scope, id, spec);
+      step.then(
+        () => this.#exit(progress, node, id, seen, isNew),
+        (error) => this.#stop(node, error),
+      );
+    } catch (error) {
+      this.#stop(node, error);
     }
-    await runStep(this.#scope, id, nodeSpec(run, this.#graph, node.definition as NodeDefinition, seen));
-    const { token, update, targets } = progress.exit(node, id, seen);
-    if (isNew) run.emit?.({ type: "update", step: id, node: node.name, update: this.#visibleUpdate(update) });
-    return targets ? progress.leave(node, token, targets) : this.#leave(progress, node, id, token);
+  }
+
+  #exit(progress: Progress, node: PlanNode, id: string, seen: Token, isNew: boolean): void {
+    try {
+      const { token, update, targets } = progress.exit(node, id, seen);
+      if (isNew) this.#run.emit?.({ type: "update", step: id, node: node.name, update: this.#visibleUpdate(update) });
+      this.#leave(progress, node, id, token, targets);
+    } catch (error) {
+      this.#stop(node, error);
+    }
+  }
+
+  /** Follows a node's edges, once its branches are decided, and starts the nodes that this makes ready. */
+  #leave(
+    progress: Progress,
+    node: PlanNode,
+    id: string,
+    token: Token,
+    targets = knownTargets(node, this.#run.record.routes.get(id)),
+  ): void {
+    if (!targets) {
+      takeBranches(this.#run, this.#scope, { flow: this.#graph.name, node, id, state: token.view.state })
+        .then((taken) => this.#leave(progress, node, id, token, knownTargets(node, taken) ?? []))
+        .catch((error) => this.#stop(node, error));
+      return;
+    }
+    const readyNodes = progress.leave(node, token, targets);
+    if (this.#hasFailed) return;
+    for (const ready of readyNodes) this.#enter(progress, ready);
+    this.#nodeEnded();
+  }
+
+  /** A node that pauses lets the others go on. One that fails ends the flow. */
+  #stop(node: PlanNode, error: unknown): void {
+    if (this.#hasFailed) return;
+    if (error === PAUSED) {
+      this.#hasPaused = true;
+      this.#nodeEnded();
+      return;
+    }
+    if (this.#scope.isOpen && node.definition) this.failedNode = node.name;
+    this.#hasFailed = true;
+    this.#reject(error);
+  }
+
+  #nodeEnded(): void {
+    if (--this.#running) return;
+    try {
+      if (this.#hasPaused) this.#reject(PAUSED);
+      else this.#resolve(checkFinalState(this.#graph, this.state as Fields));
+    } catch (error) {
+      this.#reject(error);
+    }
   }
 
   /** Events may reach the end user, who must not see an agent's draft before its guards have checked it. */
@@ -109,15 +159,6 @@ export class GraphExecutor {
     const { progress: _draft, ...rest } = update;
     const { text: _text, output: _output, messages: _messages, ...withoutText } = rest;
     return this.#scope.quiet ? withoutText : rest;
-  }
-
-  #leave(progress: Progress, node: PlanNode, id: string, token: Token): Ready<Token>[] | Promise<Ready<Token>[]> {
-    const known = knownTargets(node, this.#run.record.routes.get(id));
-    if (known) return progress.leave(node, token, known);
-    const from = { flow: this.#graph.name, node, id, state: token.view.state };
-    return takeBranches(this.#run, this.#scope, from).then((taken) =>
-      progress.leave(node, token, knownTargets(node, taken) ?? []),
-    );
   }
 
   #countCycleStep(node: PlanNode): void {

@@ -21,15 +21,10 @@ export function nodeSpec(
   const { name, fn, options } = node;
   const { fallback } = options;
   if (!breakerNames.has(node)) breakerNames.set(node, `${graph.name}/${name}`);
-  // Not an async function, which would keep a frame and one more promise in memory for every waiting node.
+  // What the code returns becomes a delta in `parse`.
   const attempt = (scope: Scope, _report: unknown, code = fn) => {
     if (options.quiet) scope.mute();
-    try {
-      const returned = code(state, new NodeContext(run, graph.name, scope, error));
-      return Promise.resolve(returned).then((update) => parseUpdate(graph, name, update, state), rethrowWithAdvice);
-    } catch (thrown) {
-      return rethrowWithAdvice(thrown);
-    }
+    return code(state, new NodeContext(run, graph.name, scope, error)) as never;
   };
   return {
     kind: "node",
@@ -38,13 +33,15 @@ export function nodeSpec(
     breaker: { name: breakerNames.get(node) as string, code: fn, input: state },
     hasErrorEdge: options.onError !== undefined,
     run: attempt,
+    parse: (update) => parseUpdate(graph, name, update, state),
+    explain: withAdvice,
     fallback: fallback && ((scope, cause) => attempt(scope, undefined, (state, ctx) => fallback(state, cause, ctx))),
   };
 }
 
 /** JavaScript's error for a change to a frozen value does not say that the value is the state, so this adds that. */
-function rethrowWithAdvice(cause: unknown): never {
-  if (!(cause instanceof TypeError && CHANGED_FROZEN_VALUE.test(cause.message))) throw cause;
+function withAdvice(cause: unknown): unknown {
+  if (!(cause instanceof TypeError && CHANGED_FROZEN_VALUE.test(cause.message))) return cause;
   const advice = "The state is read-only: return the keys to change, and copy a value before changing it.";
-  throw new TypeError(`${cause.message}. ${advice}`, { cause });
+  return new TypeError(`${cause.message}. ${advice}`, { cause });
 }

@@ -96,7 +96,7 @@ export async function openPause(
   id: string,
   describe: () => Omit<PauseEntry, "type" | "id" | "at">,
 ): Promise<PauseEntry> {
-  run.reachedPauses.set(id, true);
+  run.noteReached(id);
   if (!run.record.pauses.has(id))
     await run.append({ type: "pause", id, at: Date.now(), ...describe() }, "the question");
   return run.record.pauses.get(id) as PauseEntry;

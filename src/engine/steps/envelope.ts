@@ -1,7 +1,6 @@
 // The envelope: what every step passes through, whether it is a node, a model call, a tool call or a `ctx.step`.
 
 import { Breaker } from "../../resilience/breaker.js";
-import { showsOutage } from "../../resilience/classify.js";
 import { retryAfterFailure } from "../../resilience/retry.js";
 import { errorFrom, errorInfo } from "../../telemetry/index.js";
 import { chargeOf, workName } from "./added-cost.js";
@@ -20,7 +19,7 @@ const LAYERS: Layer[] = [
   retry, // Tries again after a transient error, with backoff.
   rateLimit, // Waits until the step's rate and concurrency limits have room.
   budget, // Reserves the estimated cost, and then counts the real cost.
-  breaker, // Refuses the attempt while its dependency keeps failing.
+  breaker, // Refuses the attempt while its dependency keeps failing. The attempt tells it the outcome.
 ];
 
 // Composed once, and not for each step, because thousands of steps may be waiting at the same time.
@@ -92,19 +91,5 @@ function breaker(step: RunningStep, next: Next): Promise<unknown> {
   } catch (refusal) {
     return Promise.reject(refusal);
   }
-  // The outcome goes to the scope's breaker, because the attempt may have replaced this one with `narrowBreaker`.
-  return next(step).then(
-    (value) => {
-      step.scope?.breaker?.succeeded();
-      return value;
-    },
-    async (error) => {
-      const { scope } = step;
-      // A 400 is the caller's fault, so it must not open the breaker for everyone else.
-      const counts = !step.isStopped(error) && showsOutage(error) && !scope?.innerFailure(error)?.isCounted;
-      if (counts) await scope?.breaker?.failed(error);
-      else scope?.breaker?.release();
-      throw error;
-    },
-  );
+  return next(step);
 }

@@ -93,8 +93,8 @@ export class StepRecorder implements StepReport {
       "tropism.step.id": id,
       "tropism.step.kind": kind,
       "gen_ai.conversation.id": threadId,
-      ...own,
     };
+    if (own) Object.assign(attributes, own);
     this.span = span
       ? startSpan(span.name ?? `${kind} ${name}`, { kind: span.kind, attributes, startTime }, outer)
       : NO_SPAN;

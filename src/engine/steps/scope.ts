@@ -122,15 +122,21 @@ export class Scope implements StepContext {
 
   // Most steps use none of these objects, so each is created on first use.
   #controller: AbortController | undefined;
-  #children: Set<Scope> | undefined;
   #ids: StepIds | undefined;
   #innerFailures: Map<unknown, { isCounted: boolean }> | undefined;
   #results: ResultQueue | undefined;
   #returnListeners: (() => void)[] | undefined;
   #drain: { promise: Promise<void>; resolve(): void } | undefined;
 
-  readonly #idPrefix: string | undefined;
-  #reject: ((reason: unknown) => void) | undefined;
+  // Its open inner scopes are a linked list in the order they began, which takes no object of its own.
+  #firstChild: Scope | undefined;
+  #lastChild: Scope | undefined;
+  #previous: Scope | undefined;
+  #next: Scope | undefined;
+
+  protected readonly idPrefix: string | undefined;
+  /** Settles the promise of `execute`, until it has been called. */
+  #resolve: ((outcome: unknown) => void) | undefined;
   /** The number of inner steps that are not journalled yet. */
   #openSteps = 0;
   #hasStepEnded = false;
@@ -147,7 +153,7 @@ export class Scope implements StepContext {
     this.retriesFailures = Boolean(options.retriesFailures || attempt > 1 || parent?.retriesFailures);
     this.quiet = parent?.quiet ?? false;
     this.breaker = options.breaker;
-    this.#idPrefix = options.idPrefix;
+    this.idPrefix = options.idPrefix;
   }
 
   get run(): RunContext | undefined {
@@ -217,23 +223,43 @@ export class Scope implements StepContext {
     fn: (scope: Scope, argument: Argument) => T | PromiseLike<T>,
     argument?: Argument,
   ): Promise<T> {
-    return new Promise<T>((resolve, reject) => {
+    const outcome = new Promise((resolve) => {
+      this.#resolve = resolve;
+    });
+    try {
       this.parent?.throwIfEnded();
       this.throwIfEnded();
-      this.#reject = reject;
-      if (this.parent) this.parent.#children = (this.parent.#children ?? new Set<Scope>()).add(this);
-      current.run(this, inTrace<T | PromiseLike<T>, Argument>, this, fn, argument as Argument).then(
-        (value) => {
-          resolve(value);
-          this.release();
-        },
-        (error) => {
-          reject(error);
-          if (error === PAUSED) this.pause();
-          else this.#end("aborted", parentFailed);
-        },
-      );
-    });
+      if (this.parent) this.parent.#addChild(this);
+      current
+        .run(this, inTrace<T | PromiseLike<T>, Argument>, this, fn, argument as Argument)
+        .then(this.onValue.bind(this), this.onError.bind(this));
+    } catch (error) {
+      this.#takeResolve()?.(this.failure(error));
+    }
+    return outcome as Promise<T>;
+  }
+
+  /** Called when its code has returned. */
+  protected onValue(value: unknown): void {
+    const resolve = this.#takeResolve();
+    this.release();
+    resolve?.(this.success(value));
+  }
+
+  /** Called when its code has thrown. */
+  protected onError(error: unknown): void {
+    if (error === PAUSED) this.pause();
+    else this.#fail(error, "aborted", parentFailed);
+  }
+
+  /** What `execute` resolves to once the scope has ended well. An attempt adds its work here, and so needs no promise. */
+  protected success(value: unknown): unknown {
+    return value;
+  }
+
+  /** The same once it has ended in any other way. */
+  protected failure(error: unknown): Promise<unknown> {
+    return Promise.reject(error);
   }
 
   /** Calls `fn` with this as the current scope. */
@@ -242,19 +268,17 @@ export class Scope implements StepContext {
   }
 
   abort(reason: unknown): void {
-    this.#reject?.(reason);
-    this.#end("aborted", () => reason);
+    this.#fail(reason, "aborted", () => reason);
   }
 
   release(): void {
-    for (const listener of this.#returnListeners?.splice(0) ?? []) listener();
+    if (this.#returnListeners) for (const listener of this.#returnListeners.splice(0)) listener();
     this.#end("returned", parentReturned);
   }
 
   /** Ends this scope because everything that its code waits for is paused. */
   pause(): void {
-    this.#reject?.(PAUSED);
-    this.#end("paused", runPaused);
+    this.#fail(PAUSED, "paused", runPaused);
   }
 
   throwIfEnded(): void {
@@ -263,7 +287,7 @@ export class Scope implements StepContext {
 
   /** Gives out the ids of the steps inside this scope. */
   get ids(): StepIds {
-    this.#ids ??= new StepIds(this.id, this.#idPrefix);
+    this.#ids ??= new StepIds(this.id, this.idPrefix);
     return this.#ids;
   }
 
@@ -324,14 +348,43 @@ export class Scope implements StepContext {
     return [error, ...causeChain(error)].map((link) => this.#innerFailures?.get(link)).find(Boolean);
   }
 
+  #takeResolve(): ((outcome: unknown) => void) | undefined {
+    const resolve = this.#resolve;
+    this.#resolve = undefined;
+    return resolve;
+  }
+
+  #fail(error: unknown, state: "paused" | "aborted", reason: () => unknown): void {
+    const resolve = this.#takeResolve();
+    this.#end(state, reason);
+    resolve?.(this.failure(error));
+  }
+
   #end(state: Exclude<Scope["state"], "open">, reason: () => unknown): void {
     if (!this.isOpen) return;
     this.state = state;
-    if (this.parent) this.parent.#children?.delete(this);
+    if (this.parent) this.parent.#removeChild(this);
     if (state === "returned" && !this.#openSteps) return;
     this.reason = reason();
     this.#controller?.abort(this.reason);
-    for (const child of this.#children ?? []) child.abort(this.reason);
+    // A child that ends takes itself off the list.
+    while (this.#firstChild) this.#firstChild.abort(this.reason);
+  }
+
+  #addChild(child: Scope): void {
+    child.#previous = this.#lastChild;
+    if (this.#lastChild) this.#lastChild.#next = child;
+    else this.#firstChild = child;
+    this.#lastChild = child;
+  }
+
+  #removeChild(child: Scope): void {
+    if (child.#previous) child.#previous.#next = child.#next;
+    else if (this.#firstChild === child) this.#firstChild = child.#next;
+    if (child.#next) child.#next.#previous = child.#previous;
+    else if (this.#lastChild === child) this.#lastChild = child.#previous;
+    child.#previous = undefined;
+    child.#next = undefined;
   }
 }
 

@@ -56,6 +56,10 @@ export interface StepSpec<T, Step extends StepContext = StepContext> {
   hasBegun?: boolean;
   /** One attempt. */
   run(this: void, step: Step, report: StepReport): T | PromiseLike<T>;
+  /** Makes the result from what an attempt or the fallback returned. If it throws, that attempt has failed. */
+  parse?(this: void, returned: unknown): T;
+  /** Gives a clearer error in place of one that they threw. */
+  explain?(this: void, error: unknown): unknown;
   /** Gives the result when every attempt has failed. */
   fallback?: ((step: Step, error: unknown) => T | PromiseLike<T>) | undefined;
   /** Turns a final failure into a completed step with no value, from which the error edge continues. */
