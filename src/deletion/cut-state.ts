@@ -3,7 +3,9 @@
 
 import { isDeepStrictEqual as same } from "node:util";
 import { type Fields, isPlain } from "../flow/index.js";
+import { tailOf } from "../journal/index.js";
 import { encode } from "../store/index.js";
+import { mapValues } from "../text/json.js";
 
 /** A value as it was stored, and as it is without the deleted turns. */
 export interface Cut<T = Fields> {
@@ -69,16 +71,47 @@ function carriedFields<K>({ stored, kept }: Cut<Map<K, unknown>>, next: Map<K, u
 
 function carriedList({ stored, kept }: Cut<unknown[]>, next: unknown[]): unknown[] {
   if (sharedStart(stored, next) === stored.length) return [...kept, ...next.slice(stored.length)];
-  const stays = new Set(matches(stored, kept));
+  const keptOrigins = matches(stored, kept);
+  const stays = new Set(keptOrigins);
   const origins = matches(stored, next);
   const gone = stored.filter((item, at) => !stays.has(at) && !origins.includes(at) && !isMessage(item));
-  return next.filter((item, at) => {
-    const origin = origins[at];
-    if (origin !== undefined) return stays.has(origin);
+  const earlierForms = new Map(withChanged(stored, kept, keptOrigins).map((origin, at) => [origin, kept[at]]));
+  const sources = withChanged(stored, next, origins);
+  return next.flatMap((item, at) => {
+    const [origin, source] = [origins[at], sources[at]];
+    if (origin !== undefined)
+      return stays.has(origin) ? [item] : earlierForms.has(origin) ? [earlierForms.get(origin)] : [];
     // A list that was sorted has its items in another order.
     const moved = gone.findIndex((each) => same(each, item));
-    return moved < 0 || !gone.splice(moved, 1).length;
+    if (moved >= 0 && gone.splice(moved, 1).length) return [];
+    if (source === undefined) return [item];
+    const was = stored[source];
+    if (earlierForms.has(source)) return [carried({ stored: was, kept: earlierForms.get(source) }, item)];
+    // A deleted turn made this item, and a later one added to it. It keeps its keys, so that it still fits its schema.
+    const blank = isFields(was) ? mapValues(was, emptied) : emptied(was);
+    return [hasGrown(was, item) ? carried({ stored: was, kept: blank }, item) : item];
   });
+}
+
+/** Adds to `origins` the lists and objects that were changed: each stands where an item with no match stood. */
+function withChanged(before: readonly unknown[], next: readonly unknown[], origins: readonly (number | undefined)[]) {
+  const matched = new Set(origins);
+  const canChange = (item: unknown) => isPlain(item) && !isMessage(item);
+  let last = -1;
+  return origins.map((origin, at) => {
+    const isChanged =
+      origin === undefined && !matched.has(last + 1) && canChange(before[last + 1]) && canChange(next[at]);
+    if (origin === undefined && !isChanged) return undefined;
+    last = origin ?? last + 1;
+    return last;
+  });
+}
+
+/** Whether a list somewhere in `before` has more items at its end in `next`. */
+function hasGrown(before: unknown, next: unknown): boolean {
+  if (!isPlain(before) || !isPlain(next)) return false;
+  if (tailOf(before, next)?.length) return true;
+  return Object.entries(before).some(([key, value]) => hasGrown(value, next[key]));
 }
 
 /** How many items two lists begin with alike. */

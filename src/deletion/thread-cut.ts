@@ -7,10 +7,12 @@ import {
   conversationsIn,
   decodeRun,
   difference,
+  EarlierValues,
   type Entry,
   findRun,
   headOf,
   isActive,
+  isSameValue,
   labels,
   patched,
   RUN,
@@ -20,6 +22,7 @@ import {
   THREAD,
   type TurnEntry,
   withoutUndefined,
+  withPatches,
 } from "../journal/index.js";
 import { truncateContext } from "../learning/index.js";
 import {
@@ -102,7 +105,7 @@ export async function cutThread(
       ? withoutTurn(before, stored, target, at, turns.runIds)
       : nextState(before, stored, turns.runIds, ownValues(record, before.stored));
     states.push(state);
-    const next: TurnEntry = { ...entry, state: difference(before.kept, state.kept), cuts };
+    const next: TurnEntry = { ...entry, state: withPatches(difference(before.kept, state.kept), before.kept), cuts };
     if (at >= first) delete next.sent;
     if (target) next.emptied = Object.keys(stored).filter((key) => isEmptied(key, before, state));
     if (entry.choices) {
@@ -182,15 +185,20 @@ async function cutRun(
   const turns = turnsFor(record);
   // The record's own entries have migrations applied.
   const [read, written] = [new TextTable(), new TextTable()];
-  const stored = log.entries.map((text) => decode(text, read) as Entry);
+  const values = new EarlierValues(record.base);
+  const stored = log.entries.map((text) => values.add(decode(text, read) as Entry));
   const { entries, input } = cutJournal(record, stored, base, turns);
-  const isChanged = !same(entries, stored) || !same(input.stored, input.kept);
+  const hasLostBase = values.usesThread && !isSameValue(base.stored, base.kept);
+  const isChanged = hasLostBase || !same(entries, stored) || !same(input.stored, input.kept);
   if (isChanged || (record.start.thread && isActive(readHead(log)))) cut.readers.push(log);
   if (!isChanged) return;
   if (entries.some((entry, at) => entry.type === "decision" && !same(entry, stored[at]))) cut.quoting.push(runId);
   const after = new RunRecord(runId, record.start.thread && base.kept);
-  for (const entry of entries) after.add(entry);
-  const append = entries.map((entry) => encode(entry, written));
+  const append = entries.map((entry) => {
+    const { text, stored } = after.values.encode(entry, written);
+    after.add(stored);
+    return text;
+  });
   const asRead = { kind: RUN, id: runId, ifRevision: log.revision, ifLength: log.length };
   cut.rewrites.push({ ...asRead, head: headOf(after, head), reset: true, append });
   await cutCopies(store, runId, input, turns, cut, record);

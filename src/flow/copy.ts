@@ -9,22 +9,27 @@ export function isPlain(value: unknown): value is Record<string, unknown> {
 
 /** A deep copy that the receiver may change freely. */
 export function copy<T>(value: T): T {
-  return clone(value, false, []) as T;
+  return clone(value, "copy", []) as T;
 }
 
 /** A deep copy that cannot be changed, bytes excepted. Parts that are frozen already are shared, not copied. */
 export function frozen<T>(value: T): T {
-  return clone(value, true, []) as T;
+  return clone(value, "share", []) as T;
+}
+
+/** A frozen copy that shares nothing. An object that its owner has frozen may still hold one that can change. */
+export function frozenCopy<T>(value: T): T {
+  return clone(value, "freeze", []) as T;
 }
 
 // What cannot be stored (a cycle, a class instance) is not copied. The codec then refuses it and names its path.
-function clone(value: unknown, freeze: boolean, ancestors: object[]): unknown {
-  if (typeof value !== "object" || value === null || (freeze && Object.isFrozen(value))) return value;
+function clone(value: unknown, mode: "copy" | "freeze" | "share", ancestors: object[]): unknown {
+  if (typeof value !== "object" || value === null || (mode === "share" && Object.isFrozen(value))) return value;
   if (ancestors.length > 500 || ancestors.includes(value)) return value;
   ancestors.push(value);
-  const result = rebuild(value, (child) => clone(child, freeze, ancestors));
+  const result = rebuild(value, (child) => clone(child, mode, ancestors));
   ancestors.pop();
-  return freeze && result !== value ? lock(result as object) : result;
+  return mode !== "copy" && result !== value ? lock(result as object) : result;
 }
 
 /** Freezing leaves the methods of a Map, a Set or a Date working, so those that change it are replaced. */
@@ -39,7 +44,7 @@ const LOCKS = new Map<unknown, PropertyDescriptorMap>(
 );
 
 function lock(value: object): object {
-  if (ArrayBuffer.isView(value)) return value;
+  if (ArrayBuffer.isView(value) || value instanceof URL) return value;
   const locks = LOCKS.get(prototypeOf(value));
   return Object.freeze(locks ? Object.defineProperties(value, locks) : value);
 }
@@ -58,6 +63,10 @@ function rebuild(value: object, cloneChild: (value: unknown) => unknown): unknow
       return new Set([...(value as Set<unknown>)].map(cloneChild));
     case Date.prototype:
       return new Date(value as Date);
+    case URL.prototype:
+      return new URL(value as URL);
+    case ArrayBuffer.prototype:
+      return (value as ArrayBuffer).slice(0);
     case Buffer.prototype:
       return Buffer.from(value as Buffer);
     default:

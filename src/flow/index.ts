@@ -1,6 +1,6 @@
 export { type FlowBuilder, flow, flowOf, flowsBuilt, graphOf, shapeWithout } from "./builder.js";
 export { type AddedUsage, type Context, LONGEST_DEADLINE_MS, type MapOptions, type PauseOptions } from "./context.js";
-export { copy, frozen, isPlain } from "./copy.js";
+export { copy, frozen, frozenCopy, isPlain } from "./copy.js";
 export { type ChoiceRequest, type DecisionContext, type Objective, type Options, objectiveSchema } from "./decision.js";
 export { toDot } from "./diagram/dot.js";
 export { toMermaid } from "./diagram/mermaid.js";

@@ -1,5 +1,7 @@
-import { isDeepStrictEqual } from "node:util";
 import { type Fields, frozen } from "../flow/index.js";
+import { isStorable, Patch } from "../store/index.js";
+import { mapValues } from "../text/json.js";
+import { applyPatch, isLarge, patchFor, isSameValue as same } from "./patch.js";
 
 /** A change to a state, as the journal holds it. A list or a text that only grew is held as the part that is new. */
 export interface Delta {
@@ -11,8 +13,6 @@ export interface Delta {
 
 /** Shorter texts are set whole: sharing their start would save nothing. */
 const MIN_SHARED_CHARS = 64;
-
-const same = (a: unknown, b: unknown) => Object.is(a, b) || isDeepStrictEqual(a, b);
 
 /** What `next` adds to `current`, if it is `current` with more at the end. */
 export function tailOf(current: unknown, next: unknown): unknown[] | string | undefined {
@@ -36,6 +36,18 @@ export function difference(before: Fields, after: Fields): Delta {
   return drop.length ? { ...delta, drop } : delta;
 }
 
+/** A delta to store on its own, in which large values are patches to those of `before`. `patched` applies it. */
+export function withPatches(delta: Delta, before: Fields): Delta {
+  if (!delta.set) return delta;
+  const set = mapValues(
+    delta.set,
+    (value, key) => (isLarge(value) && patchFor(value, [[undefined, before[key]]])) || value,
+  );
+  // Pieces nest deeper than their value does, which may be too deep.
+  const isPatched = Object.values(set).some((value) => value instanceof Patch);
+  return isPatched && isStorable({ delta: { set } }) ? { ...delta, set } : delta;
+}
+
 /** The whole, frozen value of each key that a delta changes. */
 export function expand(delta: Delta | undefined, state: Fields): Fields {
   const values = frozen(delta?.set ?? {});
@@ -50,6 +62,7 @@ export function expand(delta: Delta | undefined, state: Fields): Fields {
 /** A state with a delta applied. Reducers are not called. */
 export function patched(state: Fields, delta: Delta | undefined): Fields {
   const next = { ...state, ...expand(delta, state) };
+  for (const key in delta?.set) if (next[key] instanceof Patch) next[key] = applyPatch(state[key], next[key]);
   for (const key of delta?.drop ?? []) delete next[key];
   return Object.freeze(next);
 }

@@ -9,7 +9,8 @@ export {
   SUSPECT_DEATHS,
   scoreAgain,
 } from "./crashes.js";
-export { type Delta, difference, expand, patched, tailOf } from "./delta.js";
+export { type Delta, difference, expand, patched, tailOf, withPatches } from "./delta.js";
+export { EarlierValues } from "./earlier-values.js";
 export type {
   BeginEntry,
   DecisionEntry,
@@ -57,6 +58,7 @@ export { FLOW, type FlowSummary, flowSummary, flowWrite, KnownFlows, LINKED, TRA
 export { isAlive, type Lease, release, takeLease } from "./lease.js";
 export { decodeRun, findRun, loadRun, noSuchRun, retryOnConflict, type StoredRun } from "./load.js";
 export { MEMORY, memoryHead, readFacts, readMemoryScope, replaceFacts, type StoredFact } from "./memory-log.js";
+export { isSameValue } from "./patch.js";
 export {
   commentsIn,
   END_USER,

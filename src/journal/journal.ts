@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers";
 import { ConflictError } from "../errors/base.js";
-import { commitAgain, encode, isOutage, type LogWrite, type Store, TextTable } from "../store/index.js";
+import { commitAgain, isOutage, type LogWrite, type Store, TextTable } from "../store/index.js";
 import type { Entry } from "./entries.js";
 import { headOf, type Ownership, RUN, withoutUndefined } from "./head.js";
 import { decodeRun, type StoredRun } from "./load.js";
@@ -84,9 +84,8 @@ export class Journal {
    * Resolves when the entry is committed. Throws at once, adding nothing, if it holds a value that cannot be stored.
    */
   append(entry: Entry): Promise<void> {
-    const kept = withoutUndefined(entry);
-    const text = encode(kept, this.#texts);
-    this.record.add(kept);
+    const { text, stored } = this.record.values.encode(withoutUndefined(entry), this.#texts);
+    this.record.add(stored);
     const batch = this.#batch();
     batch.entries.push(text);
     return batch.committed;

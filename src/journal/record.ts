@@ -1,6 +1,7 @@
 import type { Fields } from "../flow/index.js";
 import { addUsage, NO_USAGE } from "../telemetry/index.js";
 import { patched } from "./delta.js";
+import { EarlierValues } from "./earlier-values.js";
 import type {
   AnswerEntry,
   BeginEntry,
@@ -43,7 +44,8 @@ export class RunRecord {
   readonly runId: string;
   /** The state that the run's thread had when the run began. */
   readonly base: Fields;
-  /** With any migrations applied. */
+  readonly values: EarlierValues;
+  /** With whole values in place of patches, and with any migrations applied. */
   readonly entries: Entry[] = [];
   readonly begins = new Map<string, Omit<BeginEntry, "state"> & { state: Fields }>();
   readonly completed = new Map<string, StepEntry>();
@@ -94,6 +96,7 @@ export class RunRecord {
   constructor(runId: string, base: Fields = {}, carried?: readonly Part[]) {
     this.runId = runId;
     this.base = base;
+    this.values = new EarlierValues(base);
     this.#carried = carried;
   }
 
@@ -148,7 +151,8 @@ export class RunRecord {
     return [...ancestorIds(id)].some((outer) => (this.#failedAt.get(outer) ?? 0) > position) ? undefined : entry;
   }
 
-  add(entry: Entry): void {
+  add(stored: Entry): void {
+    const entry = this.values.add(stored);
     this.#index(entry, this.entries.push(entry) - 1);
     if ("by" in entry && entry.by !== undefined) this.raters = withName(this.raters, entry.by);
     switch (entry.type) {

@@ -19,6 +19,7 @@ import {
   threadHead,
   unfinishedRuns,
   waitWhileActive,
+  withPatches,
 } from "../journal/index.js";
 import { encodeRecord, type LogInfo, type LogWrite, type Store } from "../store/index.js";
 import { rebased } from "./rebase.js";
@@ -126,7 +127,7 @@ export class Threads {
           flow,
           shape,
           version,
-          state: difference(state, withoutPerRunKeys(graph, next)),
+          state: withPatches(difference(state, withoutPerRunKeys(graph, next)), state),
         };
         const choices = [...lastingChoices(record)].filter(
           ([policy, { chosen }]) => String(thread.choices.get(policy)?.chosen) !== String(chosen),

@@ -32,6 +32,20 @@ const VIEWS = new Map<string, new (buffer: ArrayBuffer) => ArrayBufferView>(
   }),
 );
 
+/**
+ * Stands for a value that is stored as a change to an earlier one: the one numbered `base`, or else its thread's. It has
+ * a type of its own in the store, so a release that cannot apply it refuses it. See `journal/patch.ts`.
+ */
+export class Patch {
+  readonly pieces: readonly unknown[];
+  readonly base: number | undefined;
+
+  constructor(pieces: readonly unknown[], base?: number) {
+    this.pieces = pieces;
+    this.base = base;
+  }
+}
+
 /** A value that would not come back from a store as it went in. */
 export class ValueError extends TropismError {
   declare readonly code: "UNSTORABLE_VALUE";
@@ -151,6 +165,9 @@ class Packer {
     if (prototype === Object.prototype) return this.#fields(value);
     if (Array.isArray(value) && Array.isArray(prototype)) return this.#items(value);
     if (prototype === null) return { $bare: this.#fields(value) };
+    if (value instanceof Patch) {
+      return { $patch: this.#items(value.base === undefined ? [value.pieces] : [value.pieces, value.base]) };
+    }
 
     // Names and brand checks, unlike `instanceof`, refuse subclasses and accept values from another realm, as in Jest.
     const name = Object.hasOwn(prototype, "constructor") ? prototype.constructor?.name : undefined;
@@ -284,6 +301,8 @@ function revive(tag: string, body: unknown, texts: TextTable): unknown {
           "with one TextTable or, if entries are missing, restore the store from a backup.",
       );
     }
+    case "patch":
+      return new Patch(...(body as [unknown[], number?]));
     case "bare":
       return Object.setPrototypeOf(body, null);
     case "Date":

@@ -1,4 +1,4 @@
-export { decode, encode, isStorable, TextTable, ValueError } from "./codec.js";
+export { decode, encode, isStorable, Patch, TextTable, ValueError } from "./codec.js";
 export { LazyConnection } from "./connection.js";
 export { digest, hashToFraction } from "./digest.js";
 export { eachLog } from "./each-log.js";
