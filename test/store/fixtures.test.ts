@@ -15,7 +15,9 @@ async function imported(path) {
 
 test.each([
   ["files-1", fileStore],
+  ["files-1-purged", fileStore],
   ["sqlite-1.db", sqliteStore],
+  ["sqlite-1-purged.db", sqliteStore],
   ["encrypted-1", (path) => encryptedStore(fileStore(path), { keys: [KEY] })],
   ["export-1.jsonl", imported],
 ])("%s still opens, with its run, rating and lesson, and takes more", async (name, open) => {
