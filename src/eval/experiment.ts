@@ -47,6 +47,8 @@ export interface CaseResult {
   durationMs?: number;
   /** For `runtime.getRun` and `tropism show`. Absent if it never started. */
   runId?: string;
+  /** The stored versions that it got in place of the instructions in code, such as "support@2". */
+  instructions?: string[];
   /** What a reader should know about this result, such as a tool call that had no recording. */
   notes?: string[];
 }

@@ -1,6 +1,6 @@
 export { type Agreement, judgeAgreement } from "./agreement/agreement.js";
 export { type Case, type CaseSource, caseSchema, sourceSchema, withIds } from "./case.js";
-export { caseOf, casesFromRuns, type RunSelection } from "./datasets/from-runs.js";
+export { caseOf, casesFromRuns, inputOf, outputOf, type RunSelection } from "./datasets/from-runs.js";
 export { readCases } from "./datasets/read-cases.js";
 export { DatasetLogs, dataset, isFileName, listDatasets } from "./datasets/stored.js";
 export { jsonLines, writeCases } from "./datasets/write-cases.js";

@@ -14,7 +14,7 @@ import {
   ResponsesReader,
   text,
 } from "../models/index.js";
-import { capturesContent, storedRequests } from "../telemetry/index.js";
+import { capturesContent } from "../telemetry/index.js";
 import { parseJson } from "../text/json.js";
 import { EventStream } from "./event-stream.js";
 import type { Format } from "./routes.js";
@@ -39,6 +39,8 @@ interface Options {
   encoding: string | undefined;
   /** The application did not ask for usage, and must not see it. */
   hidesUsage: boolean;
+  /** The store keeps the answer, so all of its text must be read. */
+  isStored: boolean;
 }
 
 /** The body of one response. */
@@ -53,12 +55,12 @@ export class AnswerBody {
   #heldBytes = 0;
 
   constructor(options: Options) {
-    const { format, reportsCost, isEventStream, hidesUsage } = options;
+    const { format, reportsCost, isEventStream, hidesUsage, isStored } = options;
     this.#options = options;
     this.#reader = readerOf(format, reportsCost);
     if (!isEventStream) return;
     this.#events = new EventStream({
-      matters: capturesContent() || storedRequests() === "all" ? undefined : EVENTS_THAT_MATTER[format],
+      matters: capturesContent() || isStored ? undefined : EVENTS_THAT_MATTER[format],
       remove: hidesUsage ? NULL_USAGE : undefined,
       onEvent: (data) => {
         this.#reader.add(data);

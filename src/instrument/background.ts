@@ -19,6 +19,7 @@ export function backgroundRecord(call: ModelCall): CallRecord {
   return {
     trace: step.trace,
     hasBudget: step.hasBudget,
+    isStored: step.isStored,
     admit: (signal) => step.admit(signal),
     sending: () => step.sending(),
     firstChunk: () => step.firstChunk(),
@@ -41,6 +42,7 @@ export function pollExchange(id: string, http: HttpRequest): Exchange | undefine
   const record: CallRecord = {
     trace: context.active(),
     hasBudget: false,
+    isStored: known.step.deref()?.isStored ?? true,
     admit: () => undefined,
     sending() {},
     firstChunk() {},

@@ -116,7 +116,8 @@ export class Exchange {
     this.#awaitsFirstChunk = isEventStream;
     if (!isOk || route.format !== "unreadable") {
       const [format, reportsCost] = [isOk ? route.format : "unreadable", provider.reportsCost ?? false] as const;
-      this.#body = new AnswerBody({ format, reportsCost, isEventStream, encoding, hidesUsage });
+      const { isStored } = this.#record;
+      this.#body = new AnswerBody({ format, reportsCost, isEventStream, encoding, hidesUsage, isStored });
     }
     if (!this.#hasEnded) this.#unreadTimer = setInterval(() => this.#checkReader(), UNREAD_MS).unref();
     return !hidesUsage;

@@ -1,7 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { addAbortListener } from "node:events";
 import type { Context as TraceContext } from "@opentelemetry/api";
-import { type BudgetHook, type Charge, observeStep, type StepContext, type StepRecorder } from "../engine/index.js";
+import {
+  type BudgetHook,
+  type Charge,
+  observeStep,
+  type StepContext,
+  type StepRecorder,
+  storesInput,
+} from "../engine/index.js";
 import {
   costEstimate,
   type Fields,
@@ -35,6 +42,8 @@ export interface Outcome {
 export interface CallRecord {
   readonly trace: TraceContext;
   readonly hasBudget: boolean;
+  /** Whether the store keeps its request and its answer. */
+  readonly isStored: boolean;
   /** Resolves when the budget allows the call, and rejects when it does not. */
   admit(signal: AbortSignal | undefined): Promise<void> | undefined;
   sending(): void;
@@ -98,6 +107,10 @@ export class ObservedCall implements CallRecord {
 
   get hasBudget(): boolean {
     return this.#budget !== undefined;
+  }
+
+  get isStored(): boolean {
+    return storesInput(this.#parent, "observed");
   }
 
   get hasEnded(): boolean {

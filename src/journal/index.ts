@@ -1,4 +1,5 @@
 export { isActive, waitWhileActive } from "./activity.js";
+export { modelAnswersIn } from "./answers.js";
 export { CASE, caseLogId, DATASET, type DatasetKey, datasetId, datasetLabel, readStoredCase } from "./case-log.js";
 export {
   deathsInARow,

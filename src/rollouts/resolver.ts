@@ -27,6 +27,8 @@ export interface SeenInstructions extends Pick<CodeInstructions, "agent" | "code
 export interface CaseInstructions {
   instructions?: InstructionsEdit | undefined;
   onInstructions?: ((seen: SeenInstructions) => void) | undefined;
+  /** Gets the name of a stored version that a run gets in place of the instructions in code. */
+  onVersion?: ((name: string) => void) | undefined;
 }
 
 /** The versions in use of an agent that has had some, by tenant. */
@@ -58,7 +60,7 @@ export class InstructionsResolver implements StoredInstructions {
     const all = await this.#versionsOf(agent, tenant).catch((error) => this.#unreadable(run, error));
     const fitting = all.filter((version) => apply(version) !== undefined);
     if (experiment !== undefined) {
-      const { instructions: edit, onInstructions } = this.#currentCase() ?? {};
+      const { instructions: edit, onInstructions, onVersion } = this.#currentCase() ?? {};
       const live = fitting.find(({ status }) => status === "live");
       onInstructions?.({
         agent,
@@ -66,7 +68,9 @@ export class InstructionsResolver implements StoredInstructions {
         isWritten,
         ...(live && { current: { agent, base: live.base, text: live.text } }),
       });
-      return (edit?.agent === agent ? apply(edit) : undefined) ?? apply(live);
+      const edited = edit?.agent === agent ? apply(edit) : undefined;
+      if (edited === undefined && live) onVersion?.(versionName(agent, live.number));
+      return edited ?? apply(live);
     }
     for (const version of all) await this.#noteMatch(version, fitting.includes(version), request);
     if (!fitting.length) return undefined;

@@ -17,8 +17,9 @@ export interface PrivacyOptions {
   maxContentChars?: number;
   /**
    * Whose requests to models, and arguments to tools, your own store keeps, whole and redacted. With "flows", those of
-   * flows and agents. With "all", also those of traced code and observed clients, with their answers. Default:
-   * `TROPISM_STORE_REQUESTS`, or else "all" while content is captured, or else "flows".
+   * flows and agents, and of traced runs that store their `input`. With "all", also those of other traced code and
+   * observed clients, with their answers. Default: `TROPISM_STORE_REQUESTS`, or else "all" while content is captured,
+   * or else "flows".
    */
   storeRequests?: "flows" | "all" | "none";
   /** What to hide besides secrets: a text is the name of a field, and a regular expression hides what it matches. */

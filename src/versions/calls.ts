@@ -101,7 +101,7 @@ export function callsOf(run: RunContext, withDeclared: boolean): Call[] {
       const sent = definitionsIn(typeof tools === "function" ? tools() : tools);
       const names = new Set(sent.map(nameOf));
       const offered = notes.toolLists.find((list) => list.some(({ name }) => names.has(name))) ?? sent;
-      return { place, role, words, models, tools: offered.map((tool) => digest(JSON.stringify(tool), 8)) };
+      return { place, role, words, models, tools: offered.map((tool) => digest(JSON.stringify(inOneForm(tool)), 8)) };
     }),
   );
 }
@@ -118,6 +118,13 @@ function definitionsIn(tools: unknown): Record<string, unknown>[] {
     const functions = tool.functionDeclarations ?? tool.function_declarations;
     return functions ? definitionsIn(functions) : [tool];
   });
+}
+
+/** A function is the same tool in each provider's form and a framework's. A provider's own tool stays as it is. */
+function inOneForm(tool: Record<string, unknown>): object {
+  const { name, description, ...rest } = isMapping(tool.function) ? tool.function : tool;
+  const input = rest.input ?? rest.parameters ?? rest.input_schema ?? rest.inputSchema ?? rest.parametersJsonSchema;
+  return input === undefined ? tool : { name, description: description ?? "", input };
 }
 
 const nameOf = (tool: Record<string, unknown>) => tool.name ?? (isMapping(tool.function) && tool.function.name);

@@ -332,3 +332,15 @@ test("a roll-out of format 1 opens, and goes on", async () => {
   await own.feedback("rated", { rating: false });
   expect((await getProposal(own, "support@1")).rollout.candidate).toEqual({ threads: 1, mean: -1 });
 });
+
+test("the gate says when stored instructions were used, and when only the baseline had them", async () => {
+  const own = runtime();
+  const options = { flow: support(), data: [{ input: "Hi" }], scorers: [() => 1], limits: { maxFailed: 0 } };
+  await ship(own, { share: 1 });
+  const baseline = await evaluate({ ...options, runtime: own });
+  expect(baseline.comparison.notes).toEqual([expect.stringContaining("ran with the stored instructions support@1")]);
+  const inCi = await evaluate({ ...options, runtime: runtime(), baseline: JSON.parse(JSON.stringify(baseline)) });
+  expect(inCi.comparison.notes.filter((note) => note.includes("stored"))).toEqual([
+    expect.stringContaining("The baseline ran with the stored instructions support@1, and this did not."),
+  ]);
+});

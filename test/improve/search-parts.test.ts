@@ -90,6 +90,15 @@ test("one tester's cases are divided by thread, and a note says so", () => {
   expect([split.heldOut.length, notes]).toEqual([8, [expect.stringContaining("few users")]]);
 });
 
+test("chats that differ only in their messages' ids are one case, so none is both learnt from and held out", () => {
+  const chat = (id, text) => [{ id, role: "user", parts: [{ type: "text", text }] }];
+  const cases = idsUpTo(40).map((id) => {
+    const input = { id, trigger: "submit-message", messages: chat(id, `Question ${id % 20}`) };
+    return { id, input, comment: "No" };
+  });
+  expect(splitCases(cases).notes).toEqual(["20 cases left out for repeating an input."]);
+});
+
 test("a good run with no stored answer is never a problem, and a note says that it could not guard", () => {
   const some = (name, count, metadata) =>
     idsUpTo(count).map((at) => ({ id: `${name} ${at}`, input: `${name} ${at}`, metadata }));

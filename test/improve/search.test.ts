@@ -352,3 +352,11 @@ test("bad options, and too little feedback, are refused before any model is call
   await expect(improve({ ...options, replay: { offline: true } })).rejects.toThrow("need new answers");
   expect([assistant.requests.length, options.judge.requests.length]).toEqual([14, 0]);
 });
+
+test("a search ends when none of the model's first five replies can be used", async () => {
+  const { options } = await rated();
+  const model = editing(() => "");
+  const { status, reason } = await improve({ ...options, model });
+  expect([status, reason]).toEqual(["no-winner", expect.stringContaining("No reply of the model could be used")]);
+  expect(model.requests).toHaveLength(5);
+});

@@ -8,7 +8,9 @@ import express from "express";
 import { Hono } from "hono";
 import { cors as honoCors } from "hono/cors";
 import { currentContext } from "tropism";
+import { casesFromRuns } from "tropism/eval";
 import { feedbackHandler, traceExpress, traceHono, traceRoute } from "tropism/server";
+import { scriptedModel } from "tropism/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { failureOf, runtime } from "../support/flows.js";
 import { recorded } from "../telemetry/spans.js";
@@ -71,6 +73,28 @@ describe.each(Object.entries(APPS))("%s", (_name, build) => {
     return { engine, model, url, post, chat, runOf: ({ headers }) => ended(engine, headers.get("tropism-run-id")) };
   }
   const whole = async ({ ask }) => ({ text: await ask() });
+
+  const REPLY = 'You can keep "Émile" for\nthree weeks.';
+  const events = async function* (text) {
+    for (const delta of text.match(/.{1,5}/gs)) yield `data: ${JSON.stringify({ type: "text-delta", delta })}\n\n`;
+  };
+  test.for([
+    ["text", [REPLY, "A title that comes afterwards, and is not sent"], ([text]) => ({ text })],
+    ["JSON with a title", [REPLY, "The loan period"], ([text, title]) => ({ text: JSON.stringify({ title, text }) })],
+    ["events", [REPLY, "safe"], ([text]) => events(text)],
+    ["the last of two drafts", ["A long first draft, which is never sent to anyone", REPLY], ([, text]) => ({ text })],
+    ["reworked text", ["keep", REPLY], ([, text]) => ({ text: text.replace("three", "3") })],
+  ])("a run's answer is the one that its client was sent, as %s", async ([, replies, respond]) => {
+    const answer = async () => {
+      for (const reply of replies) await scriptedModel([reply]).generate({ prompt: "How long?" });
+      return respond(replies);
+    };
+    const { chat, runOf, engine } = await serve(answer, { input: "How long?" });
+    const response = await chat();
+    await response.text();
+    await runOf(response);
+    expect((await casesFromRuns(engine, {}))[0].metadata.output).toBe(REPLY);
+  });
 
   test("a request is a run in its caller's trace, named by its route, which its client can rate", async () => {
     const spans = recorded();

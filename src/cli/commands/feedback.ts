@@ -62,6 +62,10 @@ async function feedback(runId: string, text: string | undefined, flags: Flags) {
     lines.push(
       `To show it to the model as an example: tropism examples accept ${shellWord(use.name)} ${shellWord(runId)}`,
     );
+  } else if (!decisions.length && (expected ?? undefined) !== undefined) {
+    lines.push("To make test cases of such runs: tropism dataset export FILE --has-expected");
+  } else if (!decisions.length && comment !== undefined) {
+    lines.push("tropism themes groups such comments, and tropism improve makes fixes from them.");
   } else if (!decisions.length) lines.push("The run made no decision, so there was nothing to learn.");
   else if (rating !== undefined && step !== undefined)
     lines.push("It reaches only the decisions inside that step or that led to it.");

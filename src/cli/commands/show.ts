@@ -1,18 +1,20 @@
 import { moment, spending } from "../../display/figures.js";
-import { paragraph } from "../../display/layout.js";
+import { clip, paragraph, WIDTH } from "../../display/layout.js";
 import { InputError } from "../../errors/base.js";
 import { fullMessage } from "../../errors/causes.js";
+import { inputOf, outputOf } from "../../eval/index.js";
 import type { RunDetails } from "../../history/details.js";
-import { findRun } from "../../journal/index.js";
-import type { Answer } from "../../models/index.js";
-import type { Store } from "../../store/index.js";
+import { loadRun, TRACED } from "../../journal/index.js";
 import { answerText } from "../../text/actions.js";
+import { briefChat } from "../../text/conversation.js";
 import { oneLine } from "../../text/printable.js";
+import { soleText } from "../../text/sole-text.js";
 import type { Command, SharedFlags } from "../command.js";
 import { flowsOfRun } from "../flow-module/source.js";
 import { print, printJson } from "../output.js";
 import { withStoredRuns } from "../store.js";
 import { feedbackText } from "../view/feedback.js";
+import { modelCallLines } from "../view/model-calls.js";
 import { stateLines, valueText } from "../view/state.js";
 import { stepTree } from "../view/step-tree.js";
 
@@ -22,7 +24,7 @@ export function define(command: Command): void {
     .argument("<runId>", "from `tropism runs`")
     .argument("[file]", "for --step, the flow's file or module (default: the one that the run was made from)")
     .option("--step <id>", "show the state after this step, such as triage or answer#2")
-    .option("--all", "show every step, the models' reasoning, and the state in full")
+    .option("--all", "show every step, every prompt with its reasoning and answer, and the state in full")
     .sharedOptions("store", "json")
     .action(show);
 }
@@ -39,16 +41,26 @@ async function show(runId: string, file: string | undefined, flags: Flags): Prom
   if (flags.json) return printJson(run);
   const { all = false } = flags;
   const state = stateLines(run.state, { whole: all, indent: "  " });
-  print([...summaryLines(run), "", ...stepTree(run, { all }), ...(state.length ? ["", "State", ...state] : [])]);
-  const reasoning = all ? await withStoredRuns(flags, ({ store }) => reasoningLines(store, runId)) : [];
-  if (reasoning.length) print(reasoning);
+  const { record } = await withStoredRuns(flags, ({ store }) => loadRun(store, runId));
+  const isTraced = record.begins.get("")?.shape === TRACED;
+  const answer = outputOf(record);
+  // A traced run's state is only what it was asked and what it answered.
+  const exchange = isTraced ? exchangeLines(inputOf(record), answer, all) : [];
+  print([
+    ...summaryLines(run),
+    ...exchange,
+    "",
+    ...stepTree(run, { all }),
+    ...(state.length && (all || !isTraced) ? ["", "State", ...state] : []),
+    ...modelCallLines(record, answer, all),
+  ]);
 }
 
-async function reasoningLines(store: Store, runId: string): Promise<string[]> {
-  const steps = (await findRun(store, runId))?.record.completed.values() ?? [];
-  return [...steps].flatMap(({ id, kind, value }) => {
-    const reasoning = kind === "model" && (value as Partial<Answer> | undefined)?.reasoning;
-    return reasoning ? ["", oneLine(`Reasoning in ${id}`), ...paragraph(reasoning, "  ")] : [];
+function exchangeLines(input: unknown, answer: unknown, all: boolean): string[] {
+  return Object.entries({ Asked: briefChat(input), Answered: answer }).flatMap(([name, value]) => {
+    if (value === undefined) return [];
+    const text = valueText(soleText(value));
+    return paragraph(all ? text : clip(text, 4 * WIDTH), name.padEnd(9));
   });
 }
 

@@ -10,6 +10,7 @@ import {
   type RolloutSide,
   WORSE_AT,
 } from "../../rollouts/index.js";
+import { briefChat } from "../../text/conversation.js";
 import { soleText } from "../../text/sole-text.js";
 import { valueText } from "./state.js";
 
@@ -92,7 +93,7 @@ function eventText({ at, action, by, cause, share }: ProposalEvent): string {
 function evidenceLines({ source, input, comment, expected, before, after }: ProposalEvidence, all: boolean): string[] {
   const parts = {
     Run: source?.runId,
-    Input: input,
+    Input: all ? input : briefChat(input),
     Comment: comment,
     Expected: expected,
     Before: before,

@@ -3,6 +3,8 @@ import { clip, paragraph, WIDTH } from "../../display/layout.js";
 import type { Theme, ThemeReport, ThemeSample } from "../../improve/index.js";
 
 const INDENT = "   ";
+const NO_INPUT =
+  "These runs stored no input, so what they were asked is not known. Give the middleware or runtime.trace the option input.";
 
 /** The first `top` themes, each with some of its sample runs. */
 export function themeLines(report: ThemeReport, { top = 10, samples = 2 } = {}): string[] {
@@ -10,9 +12,12 @@ export function themeLines(report: ThemeReport, { top = 10, samples = 2 } = {}):
   if (!runs)
     return notes.length ? notes : ["None of these runs was rated bad, was corrected, failed or scored below zero."];
   const hasFlows = new Set(themes.map(({ flow }) => flow)).size > 1;
+  const shown = themes.flatMap((theme) => theme.samples);
+  const isBlind = shown.length > 0 && shown.every(({ request }) => request === undefined);
   const remarks = [
     ...(themes.length > top ? [`This shows the first ${count(top)}. --top or --json shows more.`] : []),
     ...(usage.calls ? [`Finding them took ${spending(usage)}.`] : []),
+    ...(isBlind ? [NO_INPUT] : []),
     ...notes,
   ];
   const rest = ungrouped.length ? `, and ${count(ungrouped.length)} in none` : "";
@@ -21,8 +26,8 @@ export function themeLines(report: ThemeReport, { top = 10, samples = 2 } = {}):
       ? `${count(runs, "bad run")}: ${count(runs - ungrouped.length)} in ${count(themes.length, "theme")}${rest}`
       : `${count(runs, "bad run")}, and no theme: too few of them are alike.`,
     ...themes.slice(0, top).flatMap((theme, at) => {
-      const shown = theme.samples.slice(0, samples).flatMap(sampleLines);
-      return ["", clip(`${at + 1}. ${theme.name}`, WIDTH), ...paragraph(factsOf(theme, hasFlows), INDENT), ...shown];
+      const lines = theme.samples.slice(0, samples).flatMap(sampleLines);
+      return ["", clip(`${at + 1}. ${theme.name}`, WIDTH), ...paragraph(factsOf(theme, hasFlows), INDENT), ...lines];
     }),
     ...(remarks.length ? ["", ...remarks.flatMap((each) => paragraph(each))] : []),
   ];

@@ -6,16 +6,19 @@ import type { StepReport } from "./spec.js";
 import type { StepContext } from "./step-context.js";
 
 /**
- * By default it does where the state and the answers are stored anyway: for Tropism's own calls in a flow. It does not
- * for a call that other code makes, nor for the code of a traced run, unless that run sends a stored request again.
+ * By default it does where what users say is stored anyway: for Tropism's own calls in a flow, and for all calls of a
+ * traced run that was given its `input`. Other traced code stores none, unless that run sends a stored request again.
  */
 export function storesInput(step: StepContext, caller: "own" | "observed"): boolean {
   const setting = storedRequests();
   if (setting !== "flows") return setting === "all";
   const { run } = step;
-  if (!run || caller === "observed") return false;
+  if (!run) return false;
   const { begins, start } = run.record;
-  return begins.get("")?.shape !== TRACED || start.forkOf !== undefined || Boolean(run.flowIdsAround(step)[0]);
+  const isTraced = begins.get("")?.shape === TRACED;
+  if (isTraced && run.record.input.input !== undefined) return true;
+  if (caller === "observed") return false;
+  return !isTraced || start.forkOf !== undefined || Boolean(run.flowIdsAround(step)[0]);
 }
 
 /** Gives a tool's arguments to its span and to its journal entry, to each as the settings say. */

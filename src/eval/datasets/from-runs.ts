@@ -11,13 +11,12 @@ import {
   expand,
   expectationIn,
   findRun,
-  isEmbedderStep,
   isFromEndUser,
   isInProgress,
   loadRun,
+  modelAnswersIn,
   type RunRecord,
   readTurns,
-  requestOf,
   type StoredRun,
   THREAD,
   TRACED,
@@ -118,7 +117,7 @@ export async function caseOf(store: Store, run: StoredRun): Promise<Case & { id:
 }
 
 /** What makes a run with no thread begin as this one did. */
-function inputOf(record: RunRecord): unknown {
+export function inputOf(record: RunRecord): unknown {
   const { input, base, start, begins } = record;
   if (!begins.has("")) return undefined;
   if (begins.get("")?.shape === TRACED) return input.input;
@@ -140,28 +139,13 @@ function unfinishedTurnsIn({ completed, runId }: RunRecord): AgentMessage[] {
   return Array.isArray(added) ? added.filter((message) => message?.unfinished && message.unfinished !== runId) : [];
 }
 
-/** What the run answered, for whoever reviews the case. */
-function outputOf(record: RunRecord): unknown {
+/** What the run answered. For a traced run with no `output`, that is what its last model call answered, if it is stored. */
+export function outputOf(record: RunRecord): unknown {
   const { input, state, status, begins } = record;
   if (status !== "completed") return undefined;
-  if (begins.get("")?.shape === TRACED) return state.output === undefined ? lastAnswerIn(record) : state.output;
+  if (begins.get("")?.shape === TRACED)
+    return state.output === undefined ? modelAnswersIn(record).at(-1) : state.output;
   return journalledKind(record, "") ? (state.output ?? state.text) : expand(difference(input, state), input);
-}
-
-/** What a run's last model call answered, if that is stored. An earlier call's answer never stands in for it. */
-function lastAnswerIn(record: RunRecord): unknown {
-  const last = record.entries.findLast(
-    (entry) => entry.type === "step" && entry.kind === "model" && !isEmbedderStep(entry.id),
-  );
-  if (last?.type !== "step" || last.status !== "completed") return undefined;
-  // A call that asks for a tool has not answered yet, whatever it says meanwhile.
-  if (last.value) {
-    const { text, output, toolCalls } = last.value as { text?: string; output?: unknown; toolCalls?: unknown[] };
-    return output ?? (toolCalls?.length ? undefined : text || undefined);
-  }
-  const parts = requestOf(record, last)?.answer?.parts ?? [];
-  if (parts.some(({ type }) => type === "tool_call")) return undefined;
-  return parts.find((part) => part.type === "text")?.content;
 }
 
 /** The other runs whose text a run's input may hold: its thread's turns, and the run that it was forked or spread from. */

@@ -80,7 +80,9 @@ export class CaseRunner {
     const activeCase = { experiment: slot.experiment.name, runId, sources, account, runs, onRefusal };
     const replay = this.#settings.replay && new Replay(slot.case.recording, this.#settings.replay);
     const prompts = new Map<string, string>();
-    const run = await inCase({ ...activeCase, replay, prompts, instructions, onInstructions }, () =>
+    const onVersion = (name: string) =>
+      this.#update({ instructions: [...new Set([...(slot.held.result.instructions ?? []), name])] });
+    const run = await inCase({ ...activeCase, replay, prompts, instructions, onInstructions, onVersion }, () =>
       this.#execute(activeCase),
     );
     slot.held.prompts ??= watch.note(slot.held.result.input, prompts, [...runs.values()]);

@@ -18,6 +18,7 @@ import type { Case } from "../case.js";
 import type { CaseResult, Experiment } from "../experiment.js";
 import type { GateLimits } from "../gate/index.js";
 import { type ReplayOptions, replaySchema } from "../replay/index.js";
+import type { TaskOutput } from "./task-output.js";
 
 /** How far an experiment has come. */
 export interface ExperimentProgress {
@@ -36,13 +37,16 @@ export interface ExperimentProgress {
 /** A reward calculator. That of a task gets the task's own input and value as `input` and `output`. */
 type Scorer<Input, Output> = unknown extends Output
   ? Reward
-  : (run: ScoredRun & { input: Input; output: Output }) => Score | Promise<Score>;
+  : (run: ScoredRun & { input: Input; output: TaskOutput<Output> }) => Score | Promise<Score>;
 
 /** What `evaluate` takes. Give either `flow` or `task`. */
 export interface EvaluateOptions<Input = unknown, Output = unknown> {
   /** A flow or an agent. A case's input is the run's. If it is only a text, it is the run's message. */
   flow?: Flow | undefined;
-  /** Any function. The model calls that it makes are traced and priced, and the runs that it starts are part of the case. */
+  /**
+   * Any function. The model calls that it makes are traced and priced, and the runs that it starts are part of the case.
+   * If it returns a result of the AI SDK, a `Response` or a stream, the output is the answer in that.
+   */
   task?: ((input: Input, ctx: Context) => Output | PromiseLike<Output>) | undefined;
   /** The cases, or the path of a JSONL, JSON or CSV file that has them. */
   data: readonly Case<Input>[] | string;

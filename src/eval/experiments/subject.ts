@@ -18,6 +18,7 @@ import { isConversation } from "../../learning/index.js";
 import { declaredFingerprint } from "../../versions/index.js";
 import { digestOfCode } from "./code-digest.js";
 import type { EvaluateOptions } from "./options.js";
+import { taskOutput } from "./task-output.js";
 
 /** A flow under test. */
 export interface Subject {
@@ -42,7 +43,7 @@ const taskState = z.object({ input: z.unknown(), output: z.unknown().optional() 
 function taskSubject(task: (input: unknown, ctx: Context) => unknown): Subject {
   const built = flow({ name: nameSchema.safeParse(task.name).data ?? "task", state: taskState })
     // A task may not be safe to repeat, and one bad case must not open a breaker for the others.
-    .node("task", async ({ input }, ctx) => ({ output: await task(copy(input), ctx) }), {
+    .node("task", async ({ input }, ctx) => ({ output: await taskOutput(await task(copy(input), ctx)) }), {
       retry: false,
       breaker: false,
     })

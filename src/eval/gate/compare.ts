@@ -38,7 +38,7 @@ export function compareExperiments(
     ...incomplete(candidate),
     ...brokenLimits(figures, candidate.scorers, limits),
   ];
-  const notes = [...(paired?.notes ?? []), ...scoringNotes(candidate)];
+  const notes = [...(paired?.notes ?? []), ...instructionsNotes(baseline, candidate), ...scoringNotes(candidate)];
   const alone = { after: figures, scores: [], worse: [], better: [], missing: [] };
   return { passed: !reasons.length, ...(paired ?? alone), reasons, notes };
 }
@@ -176,6 +176,25 @@ function mismatches(baseline: Experiment, candidate: Experiment, pairs: readonly
     const left = pairs.length - (tested.find(({ change }) => change.name === name)?.change.cases ?? 0);
     if (!baseline.scorers.includes(name)) notes.push(`The baseline has no scorer "${name}", so it is not compared.`);
     else if (left) notes.push(`"${name}" is not compared on ${count(left, "case")}, where it gave no score.`);
+  }
+  return notes;
+}
+
+/** A stored version is in no diff, and a CI job with a store of its own does not get it. */
+function instructionsNotes(baseline: Experiment | undefined, candidate: Experiment): string[] {
+  const versionsOf = ({ results }: Experiment) => new Set(results.flatMap(({ instructions = [] }) => instructions));
+  const now = versionsOf(candidate);
+  const lost = [...(baseline ? versionsOf(baseline) : [])].filter((name) => !now.has(name));
+  const notes: string[] = [];
+  if (now.size) {
+    const used = `It ran with the stored instructions ${[...now].join(", ")}, in place of those in the code.`;
+    notes.push(`${used} With another store, as in CI, it would not. To copy them: tropism proposals export prompts/`);
+  }
+  if (lost.length) {
+    notes.push(
+      `The baseline ran with the stored instructions ${lost.join(", ")}, and this did not. A stored version is not ` +
+        "used with another store, or once it is withdrawn or the instructions in the code have changed.",
+    );
   }
   return notes;
 }

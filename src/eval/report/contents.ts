@@ -1,6 +1,7 @@
 // What the report of an experiment says, whatever its format. Nothing here is escaped.
 
 import { count, dollars, duration, percent, scoreText } from "../../display/figures.js";
+import { briefChat } from "../../text/conversation.js";
 import { toJson } from "../../text/json.js";
 import type { CaseResult, Experiment } from "../experiment.js";
 import {
@@ -88,7 +89,9 @@ function groupsOf(
   const failing = [...cases].flatMap(([id, repeats]) =>
     changed.has(id) || repeats.every(isPass) ? [] : entryOf(repeats),
   );
-  const absent = missing.map(({ caseId, input }): CaseEntry => ({ caseId, details: [["input", textOf(input)]] }));
+  const absent = missing.map(
+    ({ caseId, input }): CaseEntry => ({ caseId, details: [["input", textOf(briefChat(input))]] }),
+  );
   const groups: Contents["groups"] = [
     { kind: "worse", title: "Worse", cases: entries(worse) },
     { kind: "missing", title: "Missing", cases: absent },
@@ -103,7 +106,7 @@ function entryOf(repeats: Repeats, change?: CaseChange): CaseEntry {
   const { caseId, input, expected, comment, output, error, status, notes = [], runId } = shown;
   const moves = change?.scores.filter(({ name }) => name !== COMPLETED) ?? [];
   const details: [string, unknown][] = [
-    ["input", input],
+    ["input", briefChat(input)],
     ["expected", expected],
     ["comment", comment],
     ["was", change?.baselineOutput],

@@ -4,6 +4,7 @@ import { ForbiddenError, InputError } from "../../errors/base.js";
 import { type Case, casesFromRuns, casesIn, withIds } from "../../eval/index.js";
 import { withoutUndefined } from "../../journal/index.js";
 import { readRating } from "../../learning/index.js";
+import { plainChat } from "../../text/conversation.js";
 import { isMapping } from "../../text/json.js";
 import { type ImproveOptions, MAX_CASES } from "./options.js";
 
@@ -23,11 +24,11 @@ export function kindOf({ expected, comment, metadata = {} }: Case): CaseKind {
   return comment?.trim() ? "complaint" : "other";
 }
 
-/** A case's input without the id of its user, which an agent's input has. It is no part of what they asked. */
+/** A case's input without the ids of a chat's messages, or that of its user. They are no part of what was asked. */
 export function requestOf({ input, source }: Case): unknown {
-  if (!isMapping(input) || source?.user === undefined || input.user !== source.user) return input;
+  if (!isMapping(input) || source?.user === undefined || input.user !== source.user) return plainChat(input);
   const { user: _user, ...request } = input;
-  return request;
+  return plainChat(request);
 }
 
 function isGood(rating: unknown): boolean {

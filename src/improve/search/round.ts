@@ -17,6 +17,8 @@ const PASSED_SHOWN = 2;
 const CASES_SAMPLED = 8;
 /** A case that this many edits of one candidate have not mended is passed over. */
 const MAX_READS = 2;
+/** A model none of whose first replies can be used is not paid for more. */
+const MAX_UNUSABLE = 5;
 
 type State = Readonly<SearchState>;
 type Limits = { signal: AbortSignal; keepUsd: number };
@@ -26,6 +28,7 @@ export const searchRound: SearchNode = async (search, state, { signal }) => {
   const leader = leaderOf(state);
   if ([...leader.outcomes.values()].every(({ score }) => score >= 1)) return { stopped: "solved" };
   if (rounds.length >= search.maxRounds) return { stopped: "rounds" };
+  if (rounds.length >= MAX_UNUSABLE && rounds.every(({ fault }) => fault)) return { stopped: "exhausted" };
   const open = candidates.filter((_, at) => hasWork(state, at));
   const front = paretoFront(candidates, idsOf(split.validation));
   const parent = drawFrom(

@@ -57,8 +57,8 @@ export function splitCases(all: readonly SearchCase[]): { split: Split; notes: s
   const notes = [
     usable.length < all.length &&
       `${count(all.length - usable.length, "good run")} had no stored answer, and so could not guard against an edit that ` +
-        "breaks good answers. To store answers, start the application with TROPISM_STORE_REQUESTS=all, or give " +
-        "runtime.trace the option output.",
+        "breaks good answers. To store answers, leave TROPISM_STORE_REQUESTS unset and give the middleware or " +
+        "runtime.trace the option input, or set TROPISM_STORE_REQUESTS=all.",
     distinct.length < usable.length &&
       `${count(usable.length - distinct.length, "case")} left out for repeating an input.`,
     cases.length < distinct.length &&

@@ -6,7 +6,7 @@ import { findRun, type RunSummary, withoutUndefined } from "../../journal/index.
 import { expectedResult } from "../../learning/index.js";
 import { asText } from "../../prompts/index.js";
 import type { Runtime } from "../../runtime/index.js";
-import { isMapping } from "../../text/json.js";
+import { lastUserText } from "../../text/conversation.js";
 import { guardedMessage, requestIn } from "../examples/candidates.js";
 
 const MAX_CHARS = 2000;
@@ -78,13 +78,4 @@ async function sampleOf({ store }: Runtime, { runId, status, error }: RunSummary
     reason: reward < 0 && status !== "failed" ? text(reason) : undefined,
     error: status === "failed" ? text(error?.message) : undefined,
   });
-}
-
-/** For a traced chat, whose input is the whole conversation. An agent's `messages` are only the earlier turns. */
-function lastUserText(input: unknown): string | undefined {
-  const messages = isMapping(input) && input.message === undefined ? input.messages : input;
-  const last = Array.isArray(messages) ? messages.findLast((message) => message?.role === "user") : undefined;
-  const content: unknown = last?.content ?? last?.parts;
-  const parts: unknown[] = Array.isArray(content) ? content.map((part) => part?.text) : [content];
-  return parts.filter((part) => typeof part === "string").join(" ") || undefined;
 }

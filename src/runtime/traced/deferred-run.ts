@@ -19,6 +19,7 @@ import { tracedFlow } from "./flow.js";
 import { awaitReaders, endWith } from "./lifetime.js";
 import type { Enter, WorkEnd } from "./reading.js";
 import { followReturned } from "./returned.js";
+import { SentBody } from "./sent-answer.js";
 import { joinThread } from "./thread.js";
 
 /** What a deferred run is for. */
@@ -35,6 +36,8 @@ export interface DeferredRun {
   readonly hasBegun: boolean;
   /** Calls a function as code of the run. */
   enter: Enter;
+  /** Notes a chunk of the response. Those of the streams in `returned` are seen without this. */
+  sent(chunk: unknown): void;
   /** Says how the code ended. The run goes on while the streams in `returned` are read. Only the first call counts. */
   end(end: WorkEnd, returned?: unknown): void;
 }
@@ -50,6 +53,9 @@ export function deferredRuns(core: RuntimeCore, sweep: () => void) {
     const finished = new Promise<Parameters<typeof finish>[0]>((resolve) => {
       finish = resolve;
     });
+
+    let body: SentBody | undefined;
+    const sent = (chunk: unknown) => body?.add(chunk);
 
     function begin(): StepInRun | undefined {
       let step: StepInRun | undefined;
@@ -67,10 +73,14 @@ export function deferredRuns(core: RuntimeCore, sweep: () => void) {
         const read = await awaitReaders(readings, step, core.calls);
         await joined;
         await endWith(end.status === "completed" ? read : end, step);
+        const output = body?.earlierAnswerOf(run.record);
+        body = undefined;
+        return output === undefined ? undefined : { output };
       };
       const run = async (signal: AbortSignal) => {
         const { name, input, options } = describe();
         const state = input === undefined ? {} : { input: copy(input) };
+        if (input !== undefined) body = new SentBody();
         const graph = tracedFlow(name, node);
         const request = tracedRequest(runId, graph, state, options);
         const span = context.with(outerSpan ? outer : context.active(), () =>
@@ -98,7 +108,12 @@ export function deferredRuns(core: RuntimeCore, sweep: () => void) {
         return deferred.scope !== undefined;
       },
       enter,
-      end: (end, returned) => finish([end, followReturned(returned, enter)]),
+      sent,
+      end(end, returned) {
+        const readings = followReturned(returned, enter);
+        for (const reading of readings) reading.onChunk = sent;
+        finish([end, readings]);
+      },
     };
   };
 }

@@ -21,6 +21,8 @@ export class Reading {
   /** The value may be whole already, or be used in ways that cannot be seen. So to leave it unread cancels nothing. */
   readonly isOptional: boolean;
   hasBegun = false;
+  /** Gets each chunk that is read. */
+  onChunk: ((chunk: unknown) => void) | undefined;
   #resolve: (end: WorkEnd) => void = () => {};
   #reported: WorkEnd | undefined;
   #pendingReads = 0;
@@ -59,6 +61,7 @@ export class Reading {
   /** Some streams report an error as a chunk, and then end as usual. */
   inspect(chunk: unknown): void {
     this.#reported ??= reportedError(chunk);
+    this.onChunk?.(chunk);
   }
 }
 

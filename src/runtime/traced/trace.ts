@@ -22,7 +22,7 @@ export interface TraceOptions<T = unknown>
   extends Omit<RunOptions, "threadId" | "pauseBefore" | "priority" | "delayMs"> {
   /** Groups the run with others, such as the turns of a conversation. They share no state and do not wait for each other. */
   threadId?: string | undefined;
-  /** Stored as the state's `input`, for a reward calculator or a reader. Default: nothing. */
+  /** What was asked. It is stored as the state's `input`, and the run then keeps its prompts and answers too. Default: nothing. */
   input?: unknown;
   /** Picks what to store as the state's `output`. Default: nothing. */
   output?: (value: T) => unknown;

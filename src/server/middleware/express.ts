@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { type Runtime, readerLeft, reportedError, type WorkEnd } from "../../runtime/index.js";
+import { type DeferredRun, type Runtime, readerLeft, reportedError, type WorkEnd } from "../../runtime/index.js";
 import { endOf, type OptionsFor, patternOf, type RequestRun, requestRuns } from "./request-run.js";
 
 /** What Express adds to a request as it routes it. */
@@ -33,7 +33,7 @@ export function traceExpress<Incoming extends IncomingMessage = IncomingMessage>
       emitter.emit = (...args) => run.enter(() => emit.apply(emitter, args));
     }
     addHeaders(response, traced);
-    followResponse(response, run.end);
+    followResponse(response, run);
     // Headers are written without waiting, so the first requests wait here until a token can be signed.
     const ready = traced.ready();
     if (ready) void ready.then(() => run.enter(next));
@@ -94,12 +94,17 @@ function addHeaders(response: ServerResponse, traced: RequestRun): void {
   };
 }
 
-function followResponse(response: ServerResponse, end: (end: WorkEnd) => void): void {
-  const { write, req } = response;
+function followResponse(response: ServerResponse, { sent, end }: DeferredRun): void {
+  const { write, end: finish, req } = response;
   let reported: WorkEnd | undefined;
   response.write = (...args: unknown[]) => {
     reported ??= reportedError(args[0]);
+    sent(args[0]);
     return Reflect.apply(write, response, args);
+  };
+  response.end = (...args: unknown[]) => {
+    sent(args[0]);
+    return Reflect.apply(finish, response, args);
   };
   const closed = () => {
     if (response.writableEnded) return end(reported ?? endOf(response.statusCode));

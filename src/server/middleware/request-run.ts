@@ -26,7 +26,10 @@ export interface RequestRunOptions
   name?: string | undefined;
   /** Groups the run with others, such as the turns of a conversation. */
   threadId?: string | undefined;
-  /** What the request asked. It is stored as the state's `input`, so that the run can become a case. Default: nothing. */
+  /**
+   * What the request asked. It is stored as the state's `input`, so that the run can become a case, and the run then
+   * keeps its prompts and answers too. Default: nothing.
+   */
   input?: unknown;
   /** Whose rating the feedback token gives. The client can read this. Default: "end-user". */
   rater?: string | undefined;

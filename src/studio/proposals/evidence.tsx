@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
 import type { ProposalDetails } from "../../improve/proposal.js";
 import type { ProposalEvidence } from "../../rollouts/evidence.js";
+import { briefChat } from "../../text/conversation.js";
 import { soleText } from "../../text/sole-text.js";
 import { path } from "../api.js";
 import { CaseTexts } from "../components/case-texts.js";
@@ -16,7 +17,7 @@ export function Evidence({ evidence }: { evidence: ProposalEvidence[] }) {
   return (
     <Card title="Evidence" aside={<span class="quiet">It was made from {plural(evidence.length, "case")}</span>}>
       {shown.map(({ source, input, comment, expected, before, after }, at) => {
-        const parts = { Asked: input, Comment: comment, Expected: expected, Before: before, After: after };
+        const parts = { Asked: briefChat(input), Comment: comment, Expected: expected, Before: before, After: after };
         return (
           <div key={at} class="part case">
             <CaseTexts

@@ -12,8 +12,9 @@ export function NotStored({ isRemoved }: Pick<StepValues, "isRemoved">) {
   if (isRemoved) return <p class="quiet">This request was removed when a turn of its thread was deleted.</p>;
   return (
     <p class="quiet">
-      This was not stored. By default, only flows and agents store what they send. For traced code and observed clients
-      too, start the application with <span class="code">TROPISM_STORE_REQUESTS=all</span>, or call{" "}
+      This was not stored. By default, only flows, agents and traced runs with an <span class="code">input</span> store
+      what they send. For all other code too, start the application with{" "}
+      <span class="code">TROPISM_STORE_REQUESTS=all</span>, or call{" "}
       <span class="code">{'setPrivacy({ storeRequests: "all" })'}</span>.
     </p>
   );

@@ -120,7 +120,8 @@ test.for([
   ["all", "Monday", "Monday"],
   ["all", asksForTool, undefined],
   ["all", { status: 400 }, undefined],
-  ["flows", "Monday", undefined],
+  ["flows", "Monday", "Monday"],
+  ["none", "Monday", undefined],
 ])("with %s requests stored, an observed last reply of %j gives the answer %s", async ([stored, last, answer]) => {
   vi.stubEnv("TROPISM_STORE_REQUESTS", stored);
   onTestFinished(() => vi.unstubAllEnvs());
