@@ -3,6 +3,7 @@ import {
   imagesOf,
   type Message,
   type Model,
+  memoized,
   modelConfigs,
   OutputError,
   pagesOf,
@@ -34,14 +35,16 @@ const INSTRUCTIONS = [
 /** Estimates tokens. It counts bytes, which predict tokens across languages much better than characters do. */
 export const textTokens = (text: string): number => Math.ceil(Buffer.byteLength(text) / 4);
 
+const tokensOfMessage = memoized((message: Message) => {
+  const images = imagesOf(message)?.length ?? 0;
+  // A guess that is too high would summarise too early. The server's count corrects one that is too low.
+  const pages = (filesOf(message) ?? []).reduce((count, file) => count + (pagesOf(file) ?? 1), 0);
+  return 4 + textTokens(textOf(message)) + images * TOKENS_PER_IMAGE + pages * TOKENS_PER_PAGE;
+});
+
 /** Estimates the tokens of messages. */
 export function messageTokens(messages: readonly Message[]): number {
-  return messages.reduce((sum, message) => {
-    const images = imagesOf(message)?.length ?? 0;
-    // A guess that is too high would summarise too early. The server's count corrects one that is too low.
-    const pages = (filesOf(message) ?? []).reduce((count, file) => count + (pagesOf(file) ?? 1), 0);
-    return sum + 4 + textTokens(textOf(message)) + images * TOKENS_PER_IMAGE + pages * TOKENS_PER_PAGE;
-  }, 0);
+  return messages.reduce((sum, message) => sum + tokensOfMessage(message), 0);
 }
 
 /** Estimates the tokens of the reasoning that a provider wants back with tool calls. Most ignore any other reasoning. */
@@ -52,12 +55,14 @@ export function reasoningTokens(messages: readonly Message[]): number {
   return textTokens(texts.join(""));
 }
 
+const tokensOfTool = memoized(({ name, description, input }: ToolDefinition) => {
+  const parameters = toProviderSchema(input, `The input of the tool "${name}"`).json;
+  return textTokens(JSON.stringify({ type: "function", function: { name, description, parameters } }));
+});
+
 /** Estimates the tokens of tool definitions. */
 export function toolTokens(tools: readonly ToolDefinition[]): number {
-  return tools.reduce((sum, { name, description, input }) => {
-    const parameters = toProviderSchema(input, `The input of the tool "${name}"`).json;
-    return sum + textTokens(JSON.stringify({ type: "function", function: { name, description, parameters } }));
-  }, 0);
+  return tools.reduce((sum, tool) => sum + tokensOfTool(tool), 0);
 }
 
 const maxTokensOf = (model: Model) => modelConfigs.get(model)?.options.maxTokens;

@@ -2,9 +2,10 @@ import { z } from "zod";
 import { InputError } from "../errors/base.js";
 import { checkOptions, issueLines, listFaults } from "../errors/issues.js";
 import { type Flow, graphIn } from "../flow/index.js";
-import { modelOf, type ToolDefinition } from "../models/index.js";
+import { immutable, modelOf, type ToolDefinition } from "../models/index.js";
 import { safeToolName } from "../tools/names.js";
-import { toolset } from "../tools/toolset.js";
+import type { Tool } from "../tools/tool.js";
+import { definitionOf, toolset } from "../tools/toolset.js";
 import { flowTool } from "./flow-tool.js";
 import { createMemoryTools } from "./memory/tools.js";
 import { type AgentOptions, optionsSchema, responderField } from "./options.js";
@@ -16,6 +17,7 @@ import { FIND_TOOLS } from "./tool-choice.js";
 export type AgentConfig = ReturnType<typeof resolveConfig>;
 
 const NO_INPUT = z.object({});
+const handoffsSchema = z.array(responderField);
 
 /** Checks an agent's options. Throws an `InputError`. */
 export function resolveConfig(options: AgentOptions<unknown>) {
@@ -36,7 +38,7 @@ export function resolveConfig(options: AgentOptions<unknown>) {
     handoffs() {
       const targets = typeof handoffs === "function" ? handoffs() : handoffs;
       const where = `Bad options for the agent "${name}"`;
-      const { error } = z.array(responderField).safeParse(targets);
+      const { error } = handoffsSchema.safeParse(targets);
       if (error) throw new InputError(listFaults(where, issueLines(error, ["handoffs"])));
       const byTool = new Map(targets.map((target) => [safeToolName(`transfer_to_${target.name}`), target]));
       if (byTool.size < new Set(targets).size)
@@ -46,11 +48,22 @@ export function resolveConfig(options: AgentOptions<unknown>) {
   };
 }
 
+const definitions = new WeakMap<Tool, ToolDefinition>();
+
+/** A tool from `tool()` is frozen and has a zod schema, so one definition serves all of its requests. */
+function definitionToSend(tool: Tool): ToolDefinition {
+  const known = definitions.get(tool);
+  if (known) return known;
+  const definition = definitionOf(tool);
+  if (Object.isFrozen(tool) && tool.input instanceof z.ZodType) definitions.set(tool, immutable(definition));
+  return definition;
+}
+
 /** The user's tools, the built-in ones (memory and handoffs), and the shortlist's size if not all can be sent. */
 export async function toolInventory(config: AgentConfig) {
-  const userTools = await config.userTools.definitions();
+  const userTools = (await config.userTools.tools()).map(definitionToSend);
   const builtIn: ToolDefinition[] = [
-    ...(config.memoryTools?.tools ?? []).map(({ name, description, input }) => ({ name, description, input })),
+    ...(config.memoryTools?.tools ?? []).map(definitionToSend),
     ...[...config.handoffs()].map(([name, target]) => ({
       name,
       description: `Hand the conversation over to ${target.name}. ${target.state.description ?? ""}`.trim(),

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { InputError } from "../errors/base.js";
-import { attachmentsShape, type Message, thinkingShape } from "../models/index.js";
+import { attachmentsShape, hasAttachments, immutable, type Message, thinkingShape } from "../models/index.js";
 import { digest } from "../store/index.js";
 
 /** A message as a conversation keeps it. */
@@ -105,7 +105,7 @@ export const messageSchema = z.discriminatedUnion("role", [
 
 /** Throws if a tool call is not followed by its results. Providers would refuse every later request on the thread. */
 export function checkPairs(messages: readonly Message[]): void {
-  let open = new Set<string>();
+  const open = new Set<string>();
   const expectNoneOpen = (before: number) => {
     if (!open.size) return;
     const ids = [...open].map((id) => `"${id}"`).join(", ");
@@ -114,7 +114,7 @@ export function checkPairs(messages: readonly Message[]): void {
   for (const [i, message] of messages.entries()) {
     if (message.role !== "tool") {
       expectNoneOpen(i);
-      open = new Set(message.role === "assistant" ? message.toolCalls?.map(({ id }) => id) : []);
+      if (message.role === "assistant") for (const { id } of message.toolCalls ?? []) open.add(id);
     } else if (!open.delete(message.toolCallId)) {
       throw new InputError(`messages[${i}]: no call "${message.toolCallId}" comes just before it. Drop this result.`);
     }
@@ -135,18 +135,30 @@ export function messagesToSend(
   let from = summary?.covers ?? 0;
   // Never start with a tool result. `covers` can be off if another run changed the thread in the meantime.
   while (messages[from]?.role === "tool") from--;
-  const shown = messages.flatMap(
-    ({ at: _at, agent: _agent, unfinished: _run, reduced: _reduced, recalled: _ids, ...message }, i) => {
-      if (i < from && i !== asked && message.role !== "system") return [];
-      // Some providers refuse an empty answer in a history, even their own.
-      return message.role === "assistant" && !textOf(message) ? [] : expand(message, i);
-    },
-  );
+  const shown: Message[] = [];
+  messages.forEach((message, i) => {
+    if (i < from && i !== asked && message.role !== "system") return;
+    // Some providers refuse an empty answer in a history, even their own.
+    if (message.role === "assistant" && !message.content && !message.toolCalls?.length) return;
+    shown.push(...expand(sentForm(message), i));
+  });
   if (!summary) return shown;
   // Not a system message: it is made from user and tool text, which must not gain that authority.
   const recap: Message = { role: "user", content: `A summary of the conversation so far:\n\n${summary.text}` };
   const first = shown.findIndex(({ role }) => role !== "system");
   return shown.toSpliced(Math.max(0, first), 0, recap);
+}
+
+const sentForms = new WeakMap<AgentMessage, Message>();
+
+/** A message without the fields that only a conversation keeps. One from a state is frozen, so it is converted once. */
+function sentForm(message: AgentMessage): Message {
+  const known = sentForms.get(message);
+  if (known) return known;
+  const { at: _at, agent: _agent, unfinished: _run, reduced: _reduced, recalled: _ids, ...sent } = message;
+  // Bytes cannot be frozen, and an attachment is too large to keep a second time.
+  if (Object.isFrozen(message) && !hasAttachments(message)) sentForms.set(message, immutable(sent));
+  return sent;
 }
 
 /** A message as plain text, including its tool calls. */

@@ -99,20 +99,23 @@ export class BudgetGuard implements BudgetHook {
     const estimate = () => cost.estimateUsd() ?? this.#options.unpricedCallUsd;
     const { reservations, estimateUsd } = await this.#admit(charge, limits, estimate);
     const before = report.usage ?? NO_USAGE;
-    const paid = attempt().finally(async () => {
-      const after = report.usage ?? NO_USAGE;
-      const assumed = after.unpricedCalls > before.unpricedCalls;
-      const added = (key: "inputTokens" | "outputTokens" | "costUsd") => (after[key] ?? 0) - (before[key] ?? 0);
-      const tokens = { inputTokens: added("inputTokens"), outputTokens: added("outputTokens") };
-      // A model of the user's own shows only with its first answer that it is unpriced.
-      const assumedUsd = () => cost.assumedUsd?.(tokens) ?? estimate();
-      const costUsd = assumed ? (assumedUsd() ?? estimateUsd) : added("costUsd");
-      if (assumed) report.assumedUsd = (report.assumedUsd ?? 0) + costUsd;
-      // If a call inside this one has released the reservation, the cost still has to be counted.
-      const open = reservations.length || !costUsd ? reservations.splice(0) : unreserved(limits);
-      await this.#settle(charge, open, costUsd, assumed);
-      this.#inFlight.delete(charge.step);
-    });
+    // It starts once it is in `#inFlight`, where a call inside it looks for its reservation.
+    const paid = Promise.resolve()
+      .then(attempt)
+      .finally(async () => {
+        const after = report.usage ?? NO_USAGE;
+        const assumed = after.unpricedCalls > before.unpricedCalls;
+        const added = (key: "inputTokens" | "outputTokens" | "costUsd") => (after[key] ?? 0) - (before[key] ?? 0);
+        const tokens = { inputTokens: added("inputTokens"), outputTokens: added("outputTokens") };
+        // A model of the user's own shows only with its first answer that it is unpriced.
+        const assumedUsd = () => cost.assumedUsd?.(tokens) ?? estimate();
+        const costUsd = assumed ? (assumedUsd() ?? estimateUsd) : added("costUsd");
+        if (assumed) report.assumedUsd = (report.assumedUsd ?? 0) + costUsd;
+        // If a call inside this one has released the reservation, the cost still has to be counted.
+        const open = reservations.length || !costUsd ? reservations.splice(0) : unreserved(limits);
+        await this.#settle(charge, open, costUsd, assumed);
+        this.#inFlight.delete(charge.step);
+      });
     this.#inFlight.set(charge.step, { paid, reservations });
     return paid;
   }

@@ -1,7 +1,7 @@
 import { sizeOf } from "./size.js";
 
 /** The latest events of a run, in order, within a limit on their size. Each has a position, counted from 0. */
-export class Backlog<Event> {
+export class Backlog<Event extends object> {
   /** The position of the oldest event that is still held. */
   first = 0;
   /** The position that the next event will get. */

@@ -3,18 +3,20 @@ const SLOT_BYTES = 24;
 const MAX_VISITS = 100_000;
 
 /** Roughly how many bytes a value keeps alive. */
-export function sizeOf(root: unknown): number {
+export function sizeOf(root: object): number {
   const pending = [root];
-  let bytes = 0;
-  for (let visits = 0; pending.length && visits < MAX_VISITS; visits++) {
-    const value = pending.pop();
-    bytes += SLOT_BYTES;
-    if (typeof value === "string") bytes += value.length;
-    else if (ArrayBuffer.isView(value)) bytes += value.byteLength;
-    else if (typeof value === "object" && value !== null) {
-      const inner = value instanceof Map || value instanceof Set ? value.values() : Object.values(value);
-      for (const each of inner) if (pending.push(each) > MAX_VISITS) break;
+  let bytes = SLOT_BYTES;
+  let visits = 0;
+  for (let value = pending.pop(); value; value = pending.pop()) {
+    if (ArrayBuffer.isView(value)) {
+      bytes += value.byteLength;
+      continue;
+    }
+    for (const each of value instanceof Map || value instanceof Set ? [...value.values()] : Object.values(value)) {
+      if (++visits > MAX_VISITS) return bytes;
+      bytes += SLOT_BYTES + (typeof each === "string" ? each.length : 0);
+      if (typeof each === "object" && each !== null) pending.push(each);
     }
   }
-  return bytes + pending.length * SLOT_BYTES;
+  return bytes;
 }

@@ -14,6 +14,7 @@ import { Backlog } from "./backlog.js";
 
 /** How far a stream's reader may fall behind. A run does not wait for its reader, so past this the oldest events are dropped. */
 const UNREAD_BYTES = 12 * 2 ** 20;
+const DONE = Object.freeze({ done: true, value: undefined });
 
 /** The terminal event for a run. */
 export function outcomeOf<State>(run: Promise<RunResult<State>>): Promise<TerminalEvent<State>> {
@@ -38,39 +39,51 @@ export function streamOf<State>(
   const controller = new AbortController();
   const forward = () => controller.abort(signal?.reason);
   const unread = new Backlog<RunEvent<State>>(UNREAD_BYTES);
-  let ended = false;
-  let wake = () => {};
-  const push = (event: ProgressEvent | TerminalEvent<State>) => {
-    if (!ended) unread.push({ runId, ...event });
-    wake();
-  };
+  /** The calls of `next` that wait for an event. */
+  const reads: ((result: IteratorResult<RunEvent<State>>) => void)[] = [];
+  let position = 0;
+  let running: Promise<void> | undefined;
+  let hasEnded = false;
+  let hasLeft = false;
 
-  async function* read(): AsyncGenerator<RunEvent<State>> {
-    if (signal?.aborted) forward();
-    signal?.addEventListener("abort", forward, { once: true });
-    const done = outcomeOf(start({ signal: controller.signal, emit: push })).then((event) => {
-      push(event);
-      ended = true;
-    });
-    try {
-      for (let next = 0; next < unread.end || !ended; ) {
-        if (next === unread.end) await new Promise<void>((resolve) => (wake = resolve));
-        const count = unread.first - next;
-        next += count || 1;
-        yield count ? { runId, type: "events.missed", count } : (unread.shift() as RunEvent<State>);
-      }
-    } finally {
-      signal?.removeEventListener("abort", forward);
-      await done;
-    }
+  function push(given: ProgressEvent | TerminalEvent<State>): void {
+    if (hasEnded) return;
+    const value = Object.assign({ runId }, given);
+    const read = reads.shift();
+    if (read) read({ done: false, value });
+    else if (!hasLeft) unread.push(value);
   }
 
-  const events = read();
-  const finish = events.return.bind(events);
-  // A generator delays `return` until the pending read has an event. A stuck run sends none, so cancel the run first.
-  events.return = (value) => {
-    controller.abort(new DOMException("The reader left the stream", "AbortError"));
-    return finish(value);
+  async function begin(): Promise<void> {
+    if (signal?.aborted) forward();
+    signal?.addEventListener("abort", forward, { once: true });
+    push(await outcomeOf(start({ signal: controller.signal, emit: push })));
+    hasEnded = true;
+    signal?.removeEventListener("abort", forward);
+    for (const read of reads.splice(0)) read(DONE);
+  }
+
+  // This is no async generator, which would make several promises for each piece of text.
+  const events: AsyncIterableIterator<RunEvent<State>> = {
+    [Symbol.asyncIterator]: () => events,
+    next() {
+      if (hasLeft || (hasEnded && position === unread.end)) return Promise.resolve(DONE);
+      if (position === unread.end) {
+        const read = new Promise<IteratorResult<RunEvent<State>>>((resolve) => reads.push(resolve));
+        running ??= begin();
+        return read;
+      }
+      const count = unread.first - position;
+      position += count || 1;
+      const value = count ? { runId, type: "events.missed" as const, count } : (unread.shift() as RunEvent<State>);
+      return Promise.resolve({ done: false, value });
+    },
+    async return(value) {
+      hasLeft = true;
+      controller.abort(new DOMException("The reader left the stream", "AbortError"));
+      await running;
+      return { done: true, value };
+    },
   };
   return events;
 }

@@ -81,6 +81,7 @@ export {
   readParts,
   requestOf,
   requestParts,
+  toolPart,
 } from "./requests.js";
 export { renamedId } from "./rewrite.js";
 export {

@@ -1,6 +1,6 @@
 // What the parts of a stored request hold, and how they are redacted and read.
 
-import { redact, redactValue, wholeContent } from "../telemetry/index.js";
+import { redact, redactionRules, redactValue, wholeContent } from "../telemetry/index.js";
 import type { StepEntry } from "./entries.js";
 import type { RunRecord } from "./record.js";
 import { KnownParts, type PackedRequest, type Part } from "./request-parts.js";
@@ -40,14 +40,18 @@ export interface StoredRequest extends RequestDetails {
 const [TOOL, SCHEMA, SETTINGS] = ["tool", "schema", "settings"];
 
 /** The parts of a request. The messages come last, so that a longer conversation only adds to the end. */
-export function requestParts(messages: readonly RequestMessage[], { tools, schema, ...rest }: RequestDetails): Part[] {
-  return [
-    { head: SETTINGS, text: JSON.stringify(rest) },
-    ...(schema === undefined ? [] : [{ head: SCHEMA, text: JSON.stringify(schema) }]),
-    ...tools.map((tool) => ({ head: TOOL, text: JSON.stringify(tool) })),
-    ...messages.map((message) => messagePart(message)),
-  ];
+export function requestParts(
+  { schema, ...rest }: Omit<RequestDetails, "tools">,
+  tools: readonly Part[],
+  messages: readonly Part[],
+): Part[] {
+  const parts = [{ head: SETTINGS, text: JSON.stringify(rest) }];
+  if (schema !== undefined) parts.push({ head: SCHEMA, text: JSON.stringify(schema) });
+  return parts.concat(tools, messages);
 }
+
+/** A tool's definition as a part. */
+export const toolPart = (tool: RequestDetails["tools"][number]): Part => ({ head: TOOL, text: JSON.stringify(tool) });
 
 /** A message as a part. Its text stands apart, so a journal that has that text in its state holds it once. */
 export function messagePart({ role, parts }: RequestMessage, isAnswer?: true): Part {
@@ -65,7 +69,18 @@ function withText(part: MessagePart, text: string): MessagePart {
   return part.type === "tool_call_response" ? { ...part, response: text } : part;
 }
 
-function redacted({ head, text }: Part): Part {
+/** An agent gives the same part for a tool in every run. */
+const redactedParts = new WeakMap<Part, { rules: object; part: Part }>();
+
+function redacted(given: Part): Part {
+  const [known, rules] = [redactedParts.get(given), redactionRules()];
+  if (known?.rules === rules) return known.part;
+  const part = redactPart(given);
+  redactedParts.set(given, { rules, part });
+  return part;
+}
+
+function redactPart({ head, text }: Part): Part {
   if (head === SETTINGS) return { head, text: wholeContent(JSON.parse(text)) ?? "{}" };
   if (head !== TOOL && head !== SCHEMA) {
     return { head: wholeContent(JSON.parse(head)) ?? head, text: redactValue(text) as string };

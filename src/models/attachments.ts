@@ -43,6 +43,8 @@ export const attachmentsShape = { images: z.array(imageSchema).optional(), files
 export const imagesOf = (message: Message) => (message.role === "user" ? message.images : undefined);
 /** A message's PDFs. */
 export const filesOf = (message: Message) => (message.role === "user" ? message.files : undefined);
+/** Whether a message has a list of images or of PDFs. */
+export const hasAttachments = (message: Message): boolean => Boolean(imagesOf(message) ?? filesOf(message));
 
 /** Whether a request refers to an attachment by path or URL. That can change, so the answer is not cached. */
 export function hasReferences({ messages }: ProviderRequest): boolean {
@@ -50,16 +52,12 @@ export function hasReferences({ messages }: ProviderRequest): boolean {
   return messages.some((message) => imagesOf(message)?.some(isReference) || filesOf(message)?.some(isReference));
 }
 
-/** The request with a digest in place of each attachment's bytes, which would be huge as JSON. */
-export function withAttachmentsDigested(request: ProviderRequest): unknown {
+/** The message with a digest in place of each attachment's bytes, which would be huge as JSON. */
+export function withAttachmentsDigested(message: Message): unknown {
+  if (!hasAttachments(message)) return message;
   const short = (source: FileSource) =>
     "bytes" in source ? createHash("sha256").update(source.bytes).digest("base64url") + (source.name ?? "") : source;
-  const messages = request.messages.map((each) => ({
-    ...each,
-    images: imagesOf(each)?.map(short),
-    files: filesOf(each)?.map(short),
-  }));
-  return { ...request, messages };
+  return { ...message, images: imagesOf(message)?.map(short), files: filesOf(message)?.map(short) };
 }
 
 /** The message with every attachment as a URL. Throws an `InputError`. */

@@ -2,7 +2,7 @@ import type { StepContext, StepReport } from "../engine/index.js";
 import { TimeoutError } from "../resilience/timeout.js";
 import { addUsage, NO_USAGE } from "../telemetry/index.js";
 import type { Attempt, ProviderAdapter, ProviderRequest } from "./adapter.js";
-import { withAttachmentsLoaded } from "./attachments.js";
+import { hasAttachments, withAttachmentsLoaded } from "./attachments.js";
 import { observeAnswer, observeRequest } from "./content.js";
 import { OutputError } from "./errors.js";
 import type { CallMeter } from "./metering.js";
@@ -36,19 +36,22 @@ interface AttemptOptions extends Pick<Attempt, "input" | "isStream"> {
 /** Sends a request once, and aborts it if its stream stalls. */
 export async function attempt(options: AttemptOptions, step: StepContext, report: StepReport): Promise<Answer> {
   const { adapter, meter, input, isStream, onPart, stallMs = 60_000 } = options;
-  const request = {
-    ...options.request,
-    messages: await Promise.all(options.request.messages.map(withAttachmentsLoaded)),
-  };
+  const given = options.request.messages;
+  // The wait also lets a caller cancel a call that it has just made, before anything is sent.
+  const messages = await (given.some(hasAttachments) ? Promise.all(given.map(withAttachmentsLoaded)) : given);
+  const request = { ...options.request, messages };
   observeRequest(report, step, adapter, request);
-  const stalled = `The answer of "${adapter.model}" stalled for ${stallMs} ms. Raise its stallMs if that is normal.`;
+  const stall = () => {
+    const message = `The answer of "${adapter.model}" stalled for ${stallMs} ms. Raise its stallMs if that is normal.`;
+    step.abort(new TimeoutError(message));
+  };
   let stallTimer: NodeJS.Timeout | undefined;
   let sentAt: number | undefined = performance.now();
   const progress = () => {
     if (onPart && sentAt !== undefined && step.isOpen) report.firstChunk?.(performance.now() - sentAt);
     sentAt = undefined;
     if (stallMs === Number.POSITIVE_INFINITY) return;
-    stallTimer = stallTimer?.refresh() ?? setTimeout(() => step.abort(new TimeoutError(stalled)), stallMs);
+    stallTimer = stallTimer?.refresh() ?? setTimeout(stall, stallMs);
   };
   const reader = options.thinkTags.reader(request.messages, onPart && ((part) => step.isOpen && onPart(part)));
   const callbacks = { onText: onPart && reader.onText, onReasoning: onPart && reader.onReasoning, progress };

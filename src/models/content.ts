@@ -3,13 +3,14 @@
 import type { Attributes } from "@opentelemetry/api";
 import { type StepContext, type StepReport, storesInput } from "../engine/index.js";
 import { withoutExamples } from "../examples/index.js";
-import { type MessagePart, messagePart, type RequestDetails, requestParts } from "../journal/index.js";
+import { type MessagePart, messagePart, type RequestDetails, requestParts, toolPart } from "../journal/index.js";
 import { withoutFacts } from "../prompts/index.js";
 import { currentCase } from "../runtime/index.js";
 import { captureContent } from "../telemetry/index.js";
 import type { ProviderAdapter, ProviderRequest, ProviderResponse } from "./adapter.js";
 import { filesOf, imagesOf } from "./attachments.js";
 import { fields, list, text } from "./formats/fields.js";
+import { memoized } from "./immutable.js";
 import type { FileSource, Message } from "./model.js";
 import { serviceKey } from "./open-models.js";
 
@@ -23,13 +24,8 @@ export function observeRequest(report: StepReport, step: StepContext, adapter: P
   const { messages, tools, output, ...settings } = sent;
   observeMessages(report, step, messages);
   if (!storesInput(step, "own")) return;
-  store(report, messages, {
-    tools: tools.map(({ input, ...tool }) => ({ ...tool, input: input.json })),
-    schema: output?.json,
-    settings,
-    provider: adapter.provider,
-    service: serviceKey(adapter),
-  });
+  const details = { schema: output?.json, settings, provider: adapter.provider, service: serviceKey(adapter) };
+  store(report, () => requestParts(details, tools.map(storedTool), messages.map(storedMessage)));
 }
 
 /** The same for a request that other code makes. Its `tools` are in the form of its provider or its framework. */
@@ -45,7 +41,8 @@ export function observePrompt(
     temperature: attributes["gen_ai.request.temperature"],
     topP: attributes["gen_ai.request.top_p"],
   };
-  store(report, messages, { tools: toolsIn(tools), settings, provider: text(attributes["gen_ai.provider.name"]) });
+  const details = { settings, provider: text(attributes["gen_ai.provider.name"]) };
+  store(report, () => requestParts(details, toolsIn(tools).map(toolPart), messages.map(storedMessage)));
 }
 
 function observeMessages({ span }: StepReport, step: StepContext, messages: readonly Message[]): void {
@@ -62,14 +59,19 @@ function observeMessages({ span }: StepReport, step: StepContext, messages: read
   );
 }
 
+const storedTool = memoized(({ input, ...tool }: ProviderRequest["tools"][number]) =>
+  toolPart({ ...tool, input: input.json }),
+);
+
 /** Recalled facts are left out, as examples are, because their text would outlive their deletion. */
-function store(report: StepReport, messages: readonly Message[], details: RequestDetails): void {
-  const stored = messages.map((message) => ({
-    role: message.role,
-    parts: [...partsOf({ ...message, content: withoutFacts(message.content) }), ...attachmentsOf(message)],
-  }));
+const storedMessage = memoized((message: Message) => {
+  const parts = partsOf(message, withoutFacts(message.content));
+  return messagePart({ role: message.role, parts: parts.concat(attachmentsOf(message)) });
+});
+
+function store(report: StepReport, partsOfRequest: () => StepReport["request"]): void {
   try {
-    report.request = requestParts(stored, details);
+    report.request = partsOfRequest();
   } catch {
     // A framework may hand over what JSON cannot hold. That must not fail its call.
   }
@@ -87,8 +89,8 @@ export function observeAnswer(report: StepReport, step: StepContext, answer: Mod
 }
 
 /** Images, files and `extra` are left out, as nothing can redact them. So are examples, which are other people's text. */
-function partsOf(message: Message): MessagePart[] {
-  const content = message.role === "user" ? withoutExamples(message.content) : message.content;
+function partsOf(message: Message, written = message.content): MessagePart[] {
+  const content = message.role === "user" ? withoutExamples(written) : written;
   if (message.role === "tool") return [{ type: "tool_call_response", id: message.toolCallId, response: content }];
   const { toolCalls = [], reasoning } = message.role === "assistant" ? message : {};
   const parts: MessagePart[] = [];

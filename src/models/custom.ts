@@ -109,6 +109,9 @@ async function ask(model: Model, request: ProviderRequest, attempt: Attempt): Pr
   const names = [...Object.keys(samplingShape), "providerOptions"];
   const settings = Object.entries(request).filter(([name, value]) => names.includes(name) && value !== undefined);
   const input: ModelRequest<unknown> = { ...attempt.input, ...Object.fromEntries(settings), signal: attempt.signal };
+  // Those of an agent are frozen, and a model may change what it is given.
+  input.messages &&= input.messages.map((message) => ({ ...message }));
+  input.tools &&= input.tools.map((tool) => ({ ...tool }));
   if (!attempt.isStream || !model.stream) return model.generate(input);
   // Its chunks are passed on here, so the models inside it must not send theirs as events too.
   currentStep().mute();

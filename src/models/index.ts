@@ -16,6 +16,7 @@ export { tokensOf } from "./ai-sdk/usage.js";
 export {
   attachmentsShape,
   filesOf,
+  hasAttachments,
   hasLocalFile,
   imageFormatOf,
   imagesOf,
@@ -35,6 +36,7 @@ export { GeminiReader } from "./formats/gemini.js";
 export { MessagesReader } from "./formats/messages.js";
 export type { AnswerReader, PartialAnswer } from "./formats/reader.js";
 export { ResponsesReader } from "./formats/responses.js";
+export { immutable, memoized } from "./immutable.js";
 export { judgeReward } from "./judge.js";
 export { maySendKeyTo } from "./key-address.js";
 export type {

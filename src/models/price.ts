@@ -72,9 +72,14 @@ export function costOf(tokens: Tokens, service: Service, price: Price | undefine
   return listed && coversAll(listed, tokens) ? listed.total_price : undefined;
 }
 
+const windows = new WeakMap<Service, number | undefined>();
+
 /** A model's context window, from the price table. */
 export function listedWindow(service: Service): number | undefined {
-  return lookUp(service, undefined, { input: 0, output: 0 })?.model.context_window ?? undefined;
+  if (!windows.has(service)) {
+    windows.set(service, lookUp(service, undefined, { input: 0, output: 0 })?.model.context_window ?? undefined);
+  }
+  return windows.get(service);
 }
 
 function specialTier({ serviceTier }: Tokens): string | undefined {

@@ -6,12 +6,15 @@ import { examplesField } from "../examples/index.js";
 import { compileTemplate } from "../prompts/index.js";
 import { digest } from "../store/index.js";
 import type { ProviderAdapter, ProviderRequest } from "./adapter.js";
-import { attachmentsShape, filesOf, imagesOf, withAttachmentsDigested } from "./attachments.js";
+import { attachmentsShape, filesOf, hasAttachments, imagesOf, withAttachmentsDigested } from "./attachments.js";
 import type { RequestSize } from "./cost.js";
+import { immutable, isImmutable, memoized } from "./immutable.js";
 import type { Message, ModelOptions, ModelRequest, ProviderOptions, Sampling, ToolDefinition } from "./model.js";
 import { providerOptionsSchema, samplingShape } from "./options.js";
 import { pagesOf } from "./pdf.js";
 import { describesObject, toProviderSchema } from "./schema/convert.js";
+
+type ProviderTool = ProviderRequest["tools"][number];
 
 const content = z.string();
 const zodSchema = z.custom((value) => value instanceof z.ZodType, "expected a zod 4 schema");
@@ -49,12 +52,18 @@ const requestSchema = z.strictObject({
   examples: examplesField({ request: content.optional() }).optional(),
   signal: z.instanceof(AbortSignal).optional(),
 });
+const everyFits = (schema: z.ZodType, minLength: number) => {
+  const fits = memoized((item: object) => schema.safeParse(item).success);
+  return z.custom((list) => Array.isArray(list) && list.length >= minLength && [...list].every(fits)).optional();
+};
+/** Accepts the same requests and checks an immutable message or tool only once, but cannot say what is wrong. */
+const quickSchema = requestSchema.extend({ messages: everyFits(message, 1), tools: everyFits(tool, 0) });
+const SETTINGS = Object.keys(samplingShape) as (keyof Sampling)[];
 
 /** Validates a request to `model`, renders its templates and converts its schemas. Throws an `InputError`. */
 export function prepare(model: string, request: ModelRequest<unknown>, defaults: ModelOptions): ProviderRequest {
   const where = `Bad request to "${model}"`;
-  const fieldFaults = optionFaults(requestSchema, request);
-  const faults = fieldFaults.length ? fieldFaults : conflictsIn(request);
+  const faults = quickSchema.safeParse(request).success ? conflictsIn(request) : optionFaults(requestSchema, request);
   if (faults.length) throw new InputError(listFaults(where, faults));
 
   const { system, prompt, images, files, variables, schema, tools = [] } = request;
@@ -69,14 +78,13 @@ export function prepare(model: string, request: ModelRequest<unknown>, defaults:
       ...(images && { images }),
       ...(files && { files }),
     });
-  const settings = Object.keys(samplingShape) as (keyof Sampling)[];
   const providerOptions = merged(defaults.providerOptions, request.providerOptions);
   return {
     messages,
     output: schema && toProviderSchema(schema, `${where}: schema`),
     tools: tools.map((definition) => toProviderTool(definition, where)),
     toolChoice: tools.length ? request.toolChoice : undefined,
-    ...Object.fromEntries(settings.map((name) => [name, request[name] ?? defaults[name]])),
+    ...Object.fromEntries(SETTINGS.map((name) => [name, request[name] ?? defaults[name]])),
     ...(providerOptions && { providerOptions }),
   };
 }
@@ -98,9 +106,21 @@ export function checkProviderTools({ tools }: ProviderRequest, adapter: Provider
   }
 }
 
-/** The full SHA-256 of a request. It is not shortened, because a collision in the cache would give a wrong answer. */
-export function fingerprintOf(request: ProviderRequest): string {
-  return digest(JSON.stringify(withAttachmentsDigested(request)), 43);
+const messageJson = memoized((each: Message) => JSON.stringify(withAttachmentsDigested(each)));
+const toolJson = memoized((each: ProviderTool) => JSON.stringify(each));
+
+/**
+ * The full SHA-256 of a request's JSON. It is not shortened, because a collision in the cache would give a wrong answer.
+ * Journals name a call by it, so it must stay the same from release to release.
+ */
+export function fingerprintOf({ messages, output, tools, ...settings }: ProviderRequest): string {
+  const members = [
+    `"messages":[${messages.map(messageJson)}]`,
+    JSON.stringify({ output }).slice(1, -1),
+    `"tools":[${tools.map(toolJson)}]`,
+    JSON.stringify(settings).slice(1, -1),
+  ];
+  return digest(`{${members.filter(Boolean)}}`, 43);
 }
 
 const TOKENS_PER_IMAGE = 1000;
@@ -118,11 +138,16 @@ export function estimateTokens(request: ProviderRequest): number {
 /** The parts of a request that its cost estimate depends on. */
 export function sizeOf(request: ProviderRequest, optionKeys: readonly string[] = []): RequestSize {
   const { messages, tools, output, maxTokens, providerOptions } = request;
-  const files = messages.flatMap((each) => filesOf(each) ?? []);
+  const attached = messages.filter(hasAttachments);
+  const files = attached.flatMap((each) => filesOf(each) ?? []);
   const pages = files.reduce((sum, file) => sum + (pagesOf(file) ?? ASSUMED_PAGES), 0);
-  const images = messages.flatMap((each) => imagesOf(each) ?? []).length + pages * IMAGES_PER_PAGE;
+  const images = attached.flatMap((each) => imagesOf(each) ?? []).length + pages * IMAGES_PER_PAGE;
   return {
-    input: [messages.map((each) => ({ ...each, images: undefined, files: undefined })), tools, output],
+    input: [
+      messages.map((each) => (hasAttachments(each) ? { ...each, images: undefined, files: undefined } : each)),
+      tools,
+      output,
+    ],
     images,
     maxTokens,
     options: Object.assign({}, ...optionKeys.map((key) => providerOptions?.[key])),
@@ -152,12 +177,13 @@ function conflictsIn(request: ModelRequest<unknown>): string[] {
   return faults;
 }
 
-function toProviderTool(definition: ToolDefinition, where: string): ProviderRequest["tools"][number] {
+const toProviderTool = memoized((definition: ToolDefinition, where: string): ProviderTool => {
   const { name, description, input, provider } = definition;
   // Its provider knows its schema.
   if (provider) return { name, description, input: toProviderSchema({}, where), provider };
   const field = `${where}: the input of the tool "${name}"`;
   const schema = toProviderSchema(input, field);
   if (!describesObject(schema)) throw new InputError(`${field} must describe an object.`);
-  return { name, description, input: schema };
-}
+  const converted = { name, description, input: schema };
+  return isImmutable(definition) ? immutable(converted) : converted;
+});

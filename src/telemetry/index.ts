@@ -8,7 +8,7 @@ export { Metrics } from "./metrics.js";
 export { capturesContent, checkStoredRequests, storedRequests } from "./privacy.js";
 export { registeredProvider } from "./provider.js";
 export { entryWithoutQuotes, noteContent, withoutQuotes } from "./quotes.js";
-export { errorFrom, errorInfo, REDACTED, redact } from "./redact.js";
+export { errorFrom, errorInfo, REDACTED, redact, redactionRules } from "./redact.js";
 export { redactValue } from "./redact-value.js";
 export { type RunAttributes, runAttributesIn, withRunAttributes } from "./run-attributes.js";
 export { safeLogger } from "./safe-logger.js";

@@ -26,9 +26,10 @@ export interface PrivacyOptions {
   redact?: readonly (string | RegExp)[];
 }
 
-const SECRET_FIELD =
-  "[\\w-]{0,40}(?:password|passwd|passphrase|secret|token|authorization|cookie|credentials?|" +
+const SECRET_ENDING =
+  "(?:password|passwd|passphrase|secret|token|authorization|cookie|credentials?|" +
   "(?:api|access|private|secret|signing|encryption|master|subscription)[-_]?key)";
+const SECRET_FIELD = `[\\w-]{0,40}${SECRET_ENDING}`;
 
 const optionsSchema = z.strictObject({
   captureContent: z.boolean().optional(),
@@ -56,6 +57,7 @@ function compile({ captureContent, storeRequests, maxContentChars = 16_000, reda
     maxContentChars,
     hidesField: (name: string, value?: unknown) =>
       isGiven.test(name) || (isSecret.test(name) && !isHarmlessName(name) && typeof value !== "boolean"),
+    namesField: new RegExp([SECRET_ENDING, ...given].join("|"), "i"),
     // The backslashes are those of JSON that is itself inside a JSON text. A text that was cut off has no closing
     // quote.
     quotedField: new RegExp(`(${field}\\\\*["']?\\s*(?::|=>?)\\s*(\\\\*["'])).*?(?:(?<!\\\\)\\3|$)`, "gis"),

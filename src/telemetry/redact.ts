@@ -38,26 +38,37 @@ const MAX_STACK_CHARS = 4000;
 
 /** A text without the secrets that are known or have a recognisable form, and without what `setPrivacy` names. */
 export function redact(text: string): string {
-  const { quotedField, bareField, hidesField, patterns } = privacy;
+  const { namesField, quotedField, bareField, hidesField, patterns } = privacy;
   let rest = withoutSecrets(text, REDACTED);
   for (const [form, replacement] of FORMS) rest = rest.replace(form, replacement);
-  rest = rest
-    .replace(quotedField, (found, start, name, quote) => (hidesField(name) ? start + REDACTED + quote : found))
-    .replace(bareField, (found, start, name) => (hidesField(name) ? start + REDACTED : found));
+  // These two patterns are slow, and few texts name a secret field.
+  if (namesField.test(rest)) {
+    rest = rest
+      .replace(quotedField, (found, start, name, quote) => (hidesField(name) ? start + REDACTED + quote : found))
+      .replace(bareField, (found, start, name) => (hidesField(name) ? start + REDACTED : found));
+  }
   for (const pattern of patterns) rest = rest.replace(pattern, (found) => found && REDACTED);
   return rest;
 }
 
+let rules = { privacy, secrets: secretsPattern() };
+
+/** An object that is the same for as long as `redact` gives the same results, for those who keep them. */
+export function redactionRules(): object {
+  const secrets = secretsPattern();
+  if (rules.privacy !== privacy || rules.secrets !== secrets) rules = { privacy, secrets };
+  return rules;
+}
+
 const MAX_CACHED_NAMES = 5000;
 const MAX_NAME_CHARS = 100;
-let nameCache = { privacy, secrets: secretsPattern(), redacted: new Map<string, string>() };
+let nameCache = { rules: redactionRules(), redacted: new Map<string, string>() };
 
 /** `redact` with a cache, for short texts that repeat, such as step names. */
 export function redactName(text: string): string {
   if (text.length > MAX_NAME_CHARS) return redact(text);
-  const secrets = secretsPattern();
-  if (nameCache.privacy !== privacy || nameCache.secrets !== secrets || nameCache.redacted.size >= MAX_CACHED_NAMES) {
-    nameCache = { privacy, secrets, redacted: new Map() };
+  if (nameCache.rules !== redactionRules() || nameCache.redacted.size >= MAX_CACHED_NAMES) {
+    nameCache = { rules, redacted: new Map() };
   }
   let redacted = nameCache.redacted.get(text);
   if (redacted === undefined) {

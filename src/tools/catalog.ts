@@ -31,7 +31,8 @@ export function catalogOf(given: readonly (Tool | ToolSource | ToolRecord)[] | T
     }
   }
 
-  async function list(signal: AbortSignal | undefined): Promise<Map<string, Tool>> {
+  async function list(signal: AbortSignal | undefined): Promise<ReadonlyMap<string, Tool>> {
+    if (!sources.length) return fixed;
     const lists = await Promise.all(sources.map((source) => source.tools({ signal })));
     const named = new Map(fixed);
     const byRun = new Map<unknown, Set<string>>();

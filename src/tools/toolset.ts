@@ -77,7 +77,7 @@ export function toolset(sources: readonly (Tool | ToolSource | ToolRecord)[] | T
     const parent = currentStep();
     const { run } = parent;
     const limit = pLimit(concurrency);
-    let listing: Promise<Map<string, Tool>> | undefined;
+    let listing: Promise<ReadonlyMap<string, Tool>> | undefined;
 
     const specFor = async (request: ToolRequest): Promise<StepSpec<ToolOutcome>> => {
       const fixed = catalog.fixed.get(request.name);
@@ -118,17 +118,16 @@ export function toolset(sources: readonly (Tool | ToolSource | ToolRecord)[] | T
 
   return {
     tools,
-    definitions: async (options) =>
-      (await tools(options)).map(({ name, description, input, provider }) => ({
-        name,
-        description,
-        input,
-        ...(provider && { provider }),
-      })),
+    definitions: async (options) => (await tools(options)).map(definitionOf),
     call: (request, options) => mayGoUnawaited(callAll([request], options).then(([result]) => result as ToolResult)),
     callAll: (calls, options) => mayGoUnawaited(callAll(calls, options)),
     callFromText: (text, options) => mayGoUnawaited(callFromText(text, options)),
   };
+}
+
+/** A tool as a model's request takes it. */
+export function definitionOf({ name, description, input, provider }: Tool): ToolDefinition {
+  return { name, description, input, ...(provider && { provider }) };
 }
 
 /** The name of the step that runs a call. Calls have the same one if they have the same tool and arguments. */

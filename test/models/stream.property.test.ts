@@ -88,3 +88,10 @@ test("a stream that ends anywhere before its finish is an error, never a short a
   });
   await fc.assert(property, { seed: 5, numRuns: 100 });
 });
+
+test.each(["\n", "\r\n", "\r"])("a stream may begin with a byte order mark, and end its lines with %j", async (end) => {
+  const choices = [{ delta: { content: "Hé" } }, { delta: {}, finish_reason: "stop" }];
+  const events = choices.map((choice) => `data: ${JSON.stringify({ choices: [choice] })}${end}${end}`);
+  const send = await replaying();
+  expect((await send(Buffer.from(`\ufeff${events.join("")}`), 2).result).text).toBe("Hé");
+});

@@ -150,13 +150,13 @@ async function callModel<Value>(
   // A note of this turn whose message has been summarised follows the question.
   const placeOf = ({ after }: Note) => (after > asked && after < (summary?.covers ?? 0) ? asked : after);
   const toSend = (conversation: typeof accepted) =>
-    messagesToSend(conversation.messages, conversation.summary, asked, (message, i) => [
-      ...(i === asked ? sinceStop : []),
-      ...withNotes(
+    messagesToSend(conversation.messages, conversation.summary, asked, (message, i) => {
+      const noted = withNotes(
         message,
         notes.filter((each) => placeOf(each) === i),
-      ),
-    ]);
+      );
+      return i === asked ? [...sinceStop, ...noted] : noted;
+    });
   const messages = toSend(accepted);
   const system = [progress.system, facts?.system].filter(Boolean).join("\n\n");
   const examples = progress.examples && (await textOfExamples(progress.examples, options.output !== undefined));

@@ -2,6 +2,7 @@
 
 import { digest } from "../../store/index.js";
 import type { ProviderRequest } from "../adapter.js";
+import { memoized } from "../immutable.js";
 import type { FileSource, Message, ToolCall } from "../model.js";
 import { schemaInstruction } from "../output.js";
 import type { Provider, StructuredOutput } from "../providers/table.js";
@@ -28,14 +29,17 @@ function withSchemaInstruction(messages: Message[], output: ProviderSchema): Mes
     : [{ role: "system", content: instruction }, ...messages];
 }
 
+const strictFormOf = memoized(({ json }: ProviderSchema) => strictForm(json));
+
 /** The schema of an answer, for the server to enforce. */
-export function namedSchema({ json, strict }: ProviderSchema) {
-  return { name: "answer", schema: strict ? strictForm(json) : json, strict };
+export function namedSchema(schema: ProviderSchema) {
+  const { json, strict } = schema;
+  return { name: "answer", schema: strict ? strictFormOf(schema) : json, strict };
 }
 
 /** A tool's definition, in the strict form where the provider and the schema allow it. */
 export function functionOf({ name, description, input }: ProviderRequest["tools"][number], dialect: Provider) {
-  const strict = dialect.strictTools && input.strict ? strictForm(input.json) : undefined;
+  const strict = dialect.strictTools && input.strict ? strictFormOf(input) : undefined;
   return { name, description, parameters: strict ?? input.json, strict: strict && true };
 }
 

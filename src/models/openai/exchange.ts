@@ -1,3 +1,5 @@
+import { StringDecoder } from "node:string_decoder";
+import { createParser } from "eventsource-parser";
 import type OpenAI from "openai";
 import type { Attempt, ProviderResponse } from "../adapter.js";
 import { type Fields, fields } from "../formats/fields.js";
@@ -21,17 +23,15 @@ export async function exchange(
   { signal, onText, onReasoning, progress }: Attempt,
 ): Promise<ProviderResponse> {
   const params: unknown = { ...body, stream: onText ? true : undefined };
-  const pending =
-    api === "chat"
-      ? client.chat.completions.create(params as OpenAI.ChatCompletionCreateParams, { signal })
-      : client.responses.create(params as OpenAI.Responses.ResponseCreateParams, { signal });
-  const response = await pending.asResponse();
+  const response = await (api === "chat"
+    ? client.chat.completions.create(params as OpenAI.ChatCompletionCreateParams, { signal })
+    : client.responses.create(params as OpenAI.Responses.ResponseCreateParams, { signal })
+  ).asResponse();
   onHeaders();
   // Some servers send plain JSON although a stream was requested.
   const streamed = Boolean(onText) && !/\/(json|html)\b/.test(response.headers.get("content-type") ?? "");
-  const events = streamed ? ((await pending) as AsyncIterable<unknown>) : [await readJsonBody(response)];
   const unreadable = () => unreadableError(endpoint, api === "chat" ? "a chat completion" : "a response");
-  for await (const event of events) {
+  const add = (event: unknown) => {
     // Some servers answer every path with a chat completion.
     if (api === "responses" && fields(event).choices) throw unreadable();
     const { text, reasoning } = reader.add(event);
@@ -39,10 +39,40 @@ export async function exchange(
     if (reader.hasStarted) progress();
     if (reasoning) onReasoning?.(reasoning);
     if (text) onText?.(text);
-  }
+  };
+  if (streamed) await readEvents(response, client, add);
+  else add(await readJsonBody(response));
   const { error, finishReason, ...answer } = reader.answer();
   if (error) throw reportedError(error);
   if (finishReason) return { ...answer, finishReason };
-  // The `openai` client does not throw when a stream is closed early.
   throw streamed ? cutOffError(endpoint) : unreadable();
+}
+
+/**
+ * Gives `onEvent` the JSON of each server-sent event. The client's own reader passes every event through three async
+ * generators and copies the rest of its chunk, which costs more than all else in a call.
+ */
+async function readEvents({ body, headers }: Response, client: OpenAI, onEvent: (event: unknown) => void) {
+  const { APIError } = client.constructor as typeof OpenAI;
+  let isDone = false;
+  const parser = createParser({
+    onEvent({ data }) {
+      isDone ||= data.startsWith("[DONE]");
+      if (isDone) return;
+      const event: unknown = JSON.parse(data);
+      const { error } = fields(event);
+      if (error) throw new APIError(undefined, error, undefined, headers);
+      onEvent(event);
+    },
+  });
+  const decoder = new StringDecoder();
+  let hasBegun = false;
+  // Leaving the loop with an error cancels the response.
+  for await (const bytes of body ?? []) {
+    const text = decoder.write(bytes);
+    parser.feed(hasBegun ? text : text.replace(/^\ufeff/, ""));
+    hasBegun ||= text !== "";
+  }
+  // The parser holds a last "\r" back, since a "\n" may follow it.
+  parser.feed("\n");
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { immutable } from "../immutable.js";
 import type { JsonSchema } from "../model.js";
 import { jsonSchemaOf } from "./from-zod.js";
 import { strictForm } from "./strict.js";
@@ -18,9 +19,8 @@ const converted = new WeakMap<z.ZodType, ProviderSchema>();
 /** Converts a schema, or throws an `InputError` that starts with `where`. */
 export function toProviderSchema(schema: z.ZodType | JsonSchema, where: string): ProviderSchema {
   if (!(schema instanceof z.ZodType)) return fromJson(schema);
-  const result = converted.get(schema) ?? fromZod(schema, where);
-  converted.set(schema, result);
-  return result;
+  if (!converted.has(schema)) converted.set(schema, fromZod(schema, where));
+  return converted.get(schema) as ProviderSchema;
 }
 
 /** Whether a schema's real root is an object, or a combination of schemas that may be objects. */
@@ -36,7 +36,7 @@ function fromZod(schema: z.ZodType, where: string): ProviderSchema {
   const wrapped = plain.type !== "object";
   // Wrapping before the conversion keeps the references of a recursive schema right.
   const json = wrapped ? jsonSchemaOf(z.object({ value: schema }), where) : plain;
-  return { json, strict: strictForm(json) !== undefined, wrapped };
+  return immutable({ json, strict: strictForm(json) !== undefined, wrapped });
 }
 
 /** Never strict: an object without `additionalProperties: false` may be meant to accept any key. */
