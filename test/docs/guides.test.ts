@@ -58,7 +58,7 @@ test("the guides' commands take the shop from ratings to a failed gate and a pro
   const here = project(shop, ["tropism", "express", "ai", "@ai-sdk", "zod"]);
   const firstLine = async (...args) => String(await once(here.node(...args).child.stdout, "data"));
   const [OPENAI_BASE_URL] = /http:\S+/.exec(await firstLine(["provider.js"]));
-  const env = { OPENAI_BASE_URL, OPENAI_API_KEY: "none", TROPISM_STORE: "runs.db", TROPISM_STORE_REQUESTS: "all" };
+  const env = { OPENAI_BASE_URL, OPENAI_API_KEY: "none", TROPISM_STORE: "runs.db" };
   const [, PORT] = /:(\d+)/.exec(await firstLine(["app.js"], { ...env, PORT: "0" }));
   /** Runs the command of a guide that starts with these words. */
   const follow = (name, words, ...more) => {

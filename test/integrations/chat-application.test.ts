@@ -46,6 +46,9 @@ test("show prints the question, the prompt and the answer of a run with an input
   const own = createRuntime({ store: sqliteStore(store) });
   const [kept, bare] = [await request(own, ai, settings, { input: messages }), await request(own, ai, settings)];
   expect((await casesFromRuns(own, [kept]))[0].metadata.output).toBe(ANSWER);
+  for (let i = 0; i < 3; i++) {
+    await own.feedback((await own.trace("chat", () => {})).runId, { rating: false, comment: "Loans last 3 weeks" });
+  }
   await own.close();
   await own.store.close();
   const printed = async (...args) => (await here.tropism(...args, "--store", store)).stdout;
@@ -58,6 +61,7 @@ test("show prints the question, the prompt and the answer of a run with an input
   const hidden = await printed("show", bare);
   expect(hidden).toContain("Its prompts and answers were not stored.");
   expect(hidden).not.toMatch(/Emma|library/);
+  expect(await printed("themes")).toContain("These runs stored no input");
   expect(await printed("feedback", kept, "--expected", "3 weeks")).toContain("dataset export");
 });
 
