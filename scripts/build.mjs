@@ -1,5 +1,5 @@
 // Builds dist/ while other processes may be reading it: all is written elsewhere, and each file that has changed is
-// moved into place whole. Types are left to `npm run typecheck`. For a release, `--check` checks them too.
+// moved into place whole. Types are checked by `npm run typecheck`, and before a release by `prepack`.
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -13,11 +13,13 @@ import {
   renameSync,
   rmSync,
   statSync,
+  writeFileSync,
 } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { bundlePackage } from "./bundle.mjs";
+import { bundlePackage, sources } from "./bundle.mjs";
+import { removeUnreachableTypes } from "./bundle-types.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const dist = join(root, "dist");
@@ -47,19 +49,26 @@ function moveIntoPlace(built) {
 
 /** @param {string} folder */
 async function writeTypes(folder) {
-  const check = process.argv.includes("--check") ? [] : ["--noCheck"];
-  const args = [tsc, "--emitDeclarationOnly", "--outDir", folder, ...check];
+  const args = [tsc, "--emitDeclarationOnly", "--outDir", folder, "--noCheck"];
   // Messages go to stderr, which leaves stdout to `npm pack --json`.
   const [code] = await once(spawn(process.execPath, args, { cwd: root, stdio: ["ignore", 2, 2] }), "exit");
   return code === 0;
 }
 
+// From a git URL, npm runs `prepare` twice in a temporary clone. The first time it sets _PACOTE_NO_PREPARE_.
+const prepared = join(root, "node_modules", ".tropism-prepared");
+const isPrepare = process.argv.includes("--prepare");
+if (isPrepare && existsSync(prepared)) process.exit();
+
 // Beside dist/, because a rename is atomic only within one file system.
 const built = mkdtempSync(join(root, ".build-"));
 try {
   const [typed] = await Promise.all([writeTypes(join(built, "types")), bundlePackage(root, built)]);
-  if (typed) moveIntoPlace(built);
-  else process.exitCode = 1;
+  if (typed) {
+    removeUnreachableTypes(join(built, "types"), [...sources.values()]);
+    moveIntoPlace(built);
+    if (isPrepare && process.env._PACOTE_NO_PREPARE_) writeFileSync(prepared, "");
+  } else process.exitCode = 1;
 } finally {
   rmSync(built, { recursive: true, force: true });
 }

@@ -6,7 +6,7 @@ import { build } from "rolldown";
 import { packagesIn } from "./bundle-licences.mjs";
 
 /** Packages that are ES modules only, or require one. They go inside, with all that they import. */
-const INSIDE = /^(p-limit|p-retry|@exodus\/bytes|html-encoding-sniffer|cli-truncate|string-width|wrap-ansi)(\/|$)/;
+const INSIDE = /^(p-limit|p-retry|@exodus\/bytes|html-encoding-sniffer)(\/|$)/;
 
 /**
  * Converts the built entry points, and not their source, so that `oneCopy` joins the two forms where both are loaded.

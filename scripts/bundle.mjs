@@ -1,9 +1,10 @@
 // Node takes longer to find and link a module than to run it, so the source is joined into a few files. Dependencies
-// stay outside, but for the two named below, and nothing is minified.
+// stay outside, but for those named below, and nothing is minified.
 
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { isAbsolute, join } from "node:path";
+import { isAbsolute, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
 import { build } from "rolldown";
 import manifest from "../package.json" with { type: "json" };
 import { bundleCommonJs } from "./bundle-commonjs.mjs";
@@ -25,6 +26,10 @@ const TOKENIZER_FILE = "tokenizer.cjs";
 /** Its CommonJS form hides its `require` calls from bundlers, and Node cannot load its other form. */
 const JSONC = "jsonc-parser";
 
+/** These only lay out text for a terminal. With what they import and displace, they would add 13 packages to an install. */
+const LAYOUT = ["cli-truncate", "string-width", "wrap-ansi"];
+
+const INSIDE = [TOKENIZER, JSONC, ...LAYOUT];
 const ON_DEMAND = "on-demand.cjs";
 const STUDIO_MODULE = /server[\\/]studio-files\.ts$/;
 
@@ -48,13 +53,15 @@ export async function bundlePackage(root, dir) {
   );
   const studio = join(dir, "studio");
   const [tokenizer] = await Promise.all([bundleTokenizer(root, dir), bundleStudio(root, studio)]);
+  /** What a bundled package imports goes in with it. */
+  const isBundled = (/** @type {string} */ file) => relative(root, file).split(sep).includes("node_modules");
   const { output } = await build({
     cwd: root,
     input: { ...Object.fromEntries(subpaths), ...PROGRAMS },
     platform: "node",
     tsconfig: join(root, "tsconfig.json"),
-    external: (id) =>
-      !id.startsWith(".") && !id.startsWith("src/") && ![TOKENIZER, JSONC].includes(id) && !isAbsolute(id),
+    external: (id, importer = root) =>
+      !(id.startsWith(".") || id.startsWith("src/") || isAbsolute(id) || INSIDE.includes(id) || isBundled(importer)),
     resolve: { mainFields: ["module", "main"] },
     plugins: [
       {
@@ -107,12 +114,15 @@ async function bundleTokenizer(root, dir) {
 }
 
 /**
- * A bundler passes over one string at once, where it takes many seconds over 200,000 of them.
+ * A bundler passes over one string at once, where it takes many seconds over 200,000 of them. Compressed, the string
+ * is less than half the size.
  * @param {string} path
  */
 async function tableAsText(path) {
   const { default: table } = await import(pathToFileURL(path).href);
-  return `export default JSON.parse(${JSON.stringify(JSON.stringify(table))});`;
+  const packed = gzipSync(JSON.stringify(table)).toString("base64");
+  return `import { gunzipSync } from "node:zlib";
+    export default JSON.parse(gunzipSync(Buffer.from("${packed}", "base64")).toString());`;
 }
 
 /** @param {string} folder */

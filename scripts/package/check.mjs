@@ -6,7 +6,8 @@ import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
-import { check, pack, run } from "./run.mjs";
+import { checkOptional, TOO_OLD } from "./optional.mjs";
+import { check, install, pack, run } from "./run.mjs";
 import { checkInstall, checkNpx, checkTypes, uses } from "./uses.mjs";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
@@ -28,8 +29,11 @@ async function lint(tarball) {
 /** @param {string} source */
 async function installAndUse(source) {
   writeFileSync(join(project, "package.json"), JSON.stringify({ name: "user", private: true, type: "module" }));
-  await run(project, "npm", "install", "--no-audit", "--no-fund", source, "zod", "openai@7", "@types/node@20");
-  await check("the install is light", () => checkInstall(project));
+  const added = await install(project, source, "zod");
+  await check(`the install from ${values.git ? "git" : "a tarball"} is light: ${added} packages`, () =>
+    checkInstall(project, added),
+  );
+  await install(project, "--prefer-offline", "openai@7", "@types/node@20", TOO_OLD);
   await check("every subpath has its types", () => checkTypes(project, tool("tsc")));
   await check("under npx, a command that is printed to be copied has npx too", () => checkNpx(project));
   const tryWith = async (/** @type {string} */ node) => {
@@ -46,6 +50,9 @@ try {
   else {
     const tarball = await pack(root, project);
     await Promise.all([lint(tarball), installAndUse(tarball)]);
+    await check("scraping and MCP say what to install, and then work", () =>
+      checkOptional(project, nodes[0] ?? "node"),
+    );
   }
 } finally {
   rmSync(project, { recursive: true, force: true });

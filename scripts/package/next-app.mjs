@@ -12,11 +12,14 @@ import { promisify } from "node:util";
 import { env as cleanEnv } from "./run.mjs";
 
 const NEXT = "../node_modules/next/dist/bin/next";
-/** What docs/frameworks.md asks for, so that webpack copies the drivers into a standalone folder. */
+/** What docs/frameworks.md asks for, so that webpack copies the optional packages into a standalone folder. */
 const DRIVERS = `export const drivers = () => [
   import(/* webpackIgnore: true */ "libsql"),
   import(/* webpackIgnore: true */ "pg"),
   import(/* webpackIgnore: true */ "ioredis"),
+  import(/* webpackIgnore: true */ "turndown"),
+  import(/* webpackIgnore: true */ "robots-parser"),
+  import(/* webpackIgnore: true */ "fast-xml-parser"),
 ];`;
 const MODELS = ["openai/gpt-4o-mini", "anthropic/claude-sonnet-4-5", "gemini/gemini-2.5-flash"];
 
@@ -155,5 +158,6 @@ async function checkRoutes(origin, cwd, stores) {
   writeFileSync(join(cwd, "page.html"), "<p>Tea</p>");
   assert.deepEqual(await part("read", "page.html"), { value: "Tea" });
   assert.match((await part("queue", stores[0])).error, /^PACKAGE_MISSING.*npm install bullmq/);
+  assert.match((await part("mcp")).error, /^PACKAGE_MISSING.*npm install @modelcontextprotocol\/client@2/);
   assert.deepEqual(await part("flush"), {});
 }

@@ -50,3 +50,13 @@ export async function check(what, work) {
     process.exitCode = 1;
   }
 }
+
+/**
+ * Adds packages to a project, and resolves how many npm says that it added.
+ * @param {string} project
+ * @param {string[]} packages
+ * @returns {Promise<number>}
+ */
+export async function install(project, ...packages) {
+  return JSON.parse(await run(project, "npm", "install", "--json", "--no-audit", "--no-fund", ...packages)).added;
+}

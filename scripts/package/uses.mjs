@@ -11,7 +11,11 @@ import manifest from "../../package.json" with { type: "json" };
 import { sources } from "../bundle.mjs";
 import { env, run } from "./run.mjs";
 
-const CLI = "../node_modules/.bin/tropism";
+/** The most packages that installing Tropism and zod may add to an empty project. */
+const MAX_PACKAGES = 130;
+
+export const CLI = "../node_modules/.bin/tropism";
+export const ESBUILD = "../node_modules/.bin/esbuild";
 const SUBPATHS = [...sources.keys()]
   .map((subpath) => `tropism${subpath.slice(1)}`)
   // The first starts telemetry, and the second needs LangChain, which `check:apps` installs.
@@ -19,8 +23,15 @@ const SUBPATHS = [...sources.keys()]
 /** The README shows this program. */
 const PROGRAM = readFileSync(new URL("../../examples/support.ts", import.meta.url), "utf8");
 
-/** @param {string} project */
-export function checkInstall(project) {
+/**
+ * @param {string} project
+ * @param {number} added
+ */
+export function checkInstall(project, added) {
+  assert.ok(
+    added <= MAX_PACKAGES,
+    `The limit is ${MAX_PACKAGES}. docs/architecture.md says what is kept out, and how.`,
+  );
   const installed = (/** @type {string} */ name) => existsSync(join(project, "node_modules", name));
   assert.deepEqual([...Object.keys(manifest.peerDependencies), "gpt-tokenizer"].filter(installed), []);
   const files = readdirSync(join(project, "node_modules"), { recursive: true, encoding: "utf8" });
@@ -108,26 +119,26 @@ export const uses = {
     const banner = 'import { createRequire as make } from "node:module"; const require = make(import.meta.url);';
     const flags = ["--bundle", "--platform=node", "--format=esm", `--banner:js=${banner}`, `--outfile=${away}/app.mjs`];
     try {
-      await run(folder, "../node_modules/.bin/esbuild", "app.js", "--minify", ...flags);
+      await run(folder, ESBUILD, "app.js", "--minify", ...flags);
       assert.equal(await run(away, node, "app.mjs"), "BreakerOpenError BREAKER_OPEN true\n");
     } finally {
       rmSync(away, { recursive: true });
     }
   },
 
-  async "a CommonJS bundle keeps runs in SQLite, reads a page and serves the studio"(node, folder) {
+  async "a CommonJS bundle keeps runs in SQLite, reads a document and serves the studio"(node, folder) {
     const code = `const { createRuntime, sqliteStore } = require("tropism");
       const handler = require("tropism/server").createHandler;
       import("tropism/scrape").then(async ({ readDocuments }) => {
         const runtime = createRuntime({ store: sqliteStore("runs.db") });
-        const { value } = await runtime.trace("read", () => readDocuments("page.html"));
+        const { value } = await runtime.trace("read", () => readDocuments("page.md"));
         const page = await handler({ runtime, flows: [], token: false })(new Request("http://localhost/studio.js"));
         console.log(value.documents[0].markdown, page.status);
         await runtime.close();
       });`;
     writeFileSync(join(folder, "app.cjs"), code);
-    writeFileSync(join(folder, "page.html"), "<p>Tea</p>");
-    await run(folder, "../node_modules/.bin/esbuild", "app.cjs", "--bundle", "--platform=node", "--outfile=out.cjs");
+    writeFileSync(join(folder, "page.md"), "Tea");
+    await run(folder, ESBUILD, "app.cjs", "--bundle", "--platform=node", "--outfile=out.cjs");
     assert.equal(await run(folder, node, "out.cjs"), "Tea 200\n");
   },
 

@@ -1,3 +1,5 @@
+// biome-ignore lint/suspicious/noTsIgnore: only a comment of this form reaches the type declarations.
+/** @ts-ignore The package is optional, and a project without it must still compile. */
 import type { Prompt, ReadResourceResult, Resource, ResourceTemplateType } from "@modelcontextprotocol/client";
 import { SpanKind } from "@opentelemetry/api";
 import { inputDigest, runAsStep } from "../engine/index.js";
@@ -10,6 +12,7 @@ import type { ToolSource } from "../tools/catalog.js";
 import type { Tool } from "../tools/tool.js";
 import { blockText } from "./content.js";
 import { type McpOptions, mcpSchema } from "./options.js";
+import { loadSdk } from "./sdk.js";
 import { ServerClient } from "./server-client.js";
 import { ServerTools, serverKey } from "./server-tools.js";
 import { type Send, unlessAborted } from "./session.js";
@@ -58,6 +61,7 @@ export async function connectMcp(options: McpOptions): Promise<McpConnection> {
   if (!options.config && !options.servers) {
     throw new InputError('connectMcp needs a config file or servers, as in connectMcp({ config: "mcp.json" }).');
   }
+  await loadSdk();
   const log = safeLogger(options.logger ?? defaultLogger()).child({ component: "mcp" });
   const servers = (await serverSettings(options, log)).map((settings) => {
     const serverLog = log.child({ server: settings.name });

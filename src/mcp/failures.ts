@@ -1,30 +1,16 @@
 // What the SDK's errors mean, and how to tell a user.
 
-import {
-  InsufficientScopeError,
-  ProtocolError,
-  ProtocolErrorCode,
-  SdkError,
-  SdkErrorCode,
-  SdkHttpError,
-  SseError,
-} from "@modelcontextprotocol/client";
 import { z } from "zod";
 import { messageOf } from "../errors/base.js";
 import { causeChain, isTransient } from "../resilience/classify.js";
 import { McpError } from "./errors.js";
+import { sdk } from "./sdk.js";
 import { redactSecrets } from "./secrets.js";
 import type { ServerSettings } from "./settings.js";
 
 /** The answer that a request is given when its stream ends without one. */
 export const STREAM_ENDED = { code: -32000, message: "Connection closed" };
 
-const OUTAGES: readonly unknown[] = [
-  SdkErrorCode.ConnectionClosed,
-  SdkErrorCode.NotConnected,
-  SdkErrorCode.RequestTimeout,
-];
-const BAD_ANSWERS: readonly unknown[] = [SdkErrorCode.InvalidResult, SdkErrorCode.ClientHttpUnexpectedContent];
 const ADVICE: Record<number, string> = {
   401: "Check the credentials in its headers.",
   403: "Check the credentials in its headers.",
@@ -42,18 +28,20 @@ const rpcErrorSchema = z.object({
 
 /** The HTTP status behind an error, if there is one. */
 export function statusOf(error: unknown): number | undefined {
-  if (error instanceof SdkHttpError) return error.status;
-  if (error instanceof SseError) return error.code;
-  if (error instanceof InsufficientScopeError) return 403;
+  if (error instanceof sdk().SdkHttpError) return error.status;
+  if (error instanceof sdk().SseError) return error.code;
+  if (error instanceof sdk().InsufficientScopeError) return 403;
   const status = /^Error POSTing to endpoint \(HTTP (\d+)\)/.exec(messageOf(error))?.[1];
   return status ? Number(status) : undefined;
 }
 
 /** The JSON-RPC error that the server sent, as a message or as the body of an HTTP error. */
 export function rpcErrorOf(error: unknown): z.output<typeof rpcErrorSchema> | undefined {
-  if (error instanceof ProtocolError) return isOutage(error) ? undefined : rpcErrorSchema.safeParse(error).data;
+  if (error instanceof sdk().ProtocolError) return isOutage(error) ? undefined : rpcErrorSchema.safeParse(error).data;
   try {
-    return error instanceof SdkHttpError ? rpcErrorSchema.parse(JSON.parse(String(error.data.text)).error) : undefined;
+    return error instanceof sdk().SdkHttpError
+      ? rpcErrorSchema.parse(JSON.parse(String(error.data.text)).error)
+      : undefined;
   } catch {
     return undefined;
   }
@@ -66,18 +54,21 @@ export function refusedVersions(error: unknown): string[] | undefined {
   const { code, message = "", data } = rpcErrorOf(error) ?? {};
   // The code is new in 2026-07-28. Older servers say it in words.
   const isRefusal =
-    code === ProtocolErrorCode.UnsupportedProtocolVersion || /unsupported protocol version/i.test(message);
+    code === sdk().ProtocolErrorCode.UnsupportedProtocolVersion || /unsupported protocol version/i.test(message);
   return isRefusal ? (data?.supported ?? []) : undefined;
 }
 
 /** Whether the server or the network failed, and not just this one request. */
 export function isOutage(error: unknown): boolean {
   // Servers use this code for errors of their own too.
-  if (error instanceof ProtocolError) return error.code === STREAM_ENDED.code && error.message === STREAM_ENDED.message;
-  if (error instanceof SdkError && OUTAGES.includes(error.code)) return true;
+  if (error instanceof sdk().ProtocolError)
+    return error.code === STREAM_ENDED.code && error.message === STREAM_ENDED.message;
+  const { ConnectionClosed, NotConnected, RequestTimeout } = sdk().SdkErrorCode;
+  if (error instanceof sdk().SdkError && [ConnectionClosed, NotConnected, RequestTimeout].includes(error.code))
+    return true;
   const status = statusOf(error);
   // An SSE stream's error keeps no cause, and has no status when the network failed.
-  if (error instanceof SseError && !status) return true;
+  if (error instanceof sdk().SseError && !status) return true;
   return isTransient(status ? { status } : error) || messageOf(error) === "Not connected";
 }
 
@@ -122,8 +113,10 @@ export function requestFailure(
 
 function isBadAnswer(error: unknown): boolean {
   if (statusOf(error) === 200) return true;
+  const { InvalidResult, ClientHttpUnexpectedContent } = sdk().SdkErrorCode;
+  const codes: unknown[] = [InvalidResult, ClientHttpUnexpectedContent];
   return causeChain(error).some(
-    (link) => link instanceof SyntaxError || link instanceof z.core.$ZodError || BAD_ANSWERS.includes(link.code),
+    (link) => link instanceof SyntaxError || link instanceof z.core.$ZodError || codes.includes(link.code),
   );
 }
 
@@ -138,7 +131,8 @@ function reasonOf(error: unknown): string {
   if (sent) return sent.message;
   if (error instanceof z.core.$ZodError) return "its answer is not a JSON-RPC message";
   // The SDK's message adds only its own words to the body, unless it is about a redirect.
-  if (error instanceof SdkHttpError && error.status >= 400) return String(error.data.text || error.statusText || "");
-  if (error instanceof SdkError && error.cause) return reasonOf(error.cause);
+  if (error instanceof sdk().SdkHttpError && error.status >= 400)
+    return String(error.data.text || error.statusText || "");
+  if (error instanceof sdk().SdkError && error.cause) return reasonOf(error.cause);
   return (causeChain(error).length ? causeChain(error) : [error]).map(messageOf).filter(Boolean).join(": ");
 }

@@ -1,6 +1,7 @@
-import { SdkError, type VersionNegotiationOptions } from "@modelcontextprotocol/client";
+import type { VersionNegotiationOptions } from "@modelcontextprotocol/client";
 import { causeChain } from "../resilience/classify.js";
 import { isOutage, refusedVersions, rpcErrorOf, statusOf } from "./failures.js";
+import { sdk } from "./sdk.js";
 import type { ServerSettings } from "./settings.js";
 
 /** The limit for a handshake or a page, unless the options give one. */
@@ -32,7 +33,7 @@ export function nextHandshake(failed: Handshake, error: unknown, { type, url }: 
   // The specification says that these statuses mean a server with only the older transport.
   if (url && !type && [400, 404, 405].includes(status ?? 0)) return "sse";
   const isDown = causeChain(error).some(({ name, code }) => name === "TimeoutError" || code === "ECONNREFUSED");
-  const neverRan = !url && !(error instanceof SdkError || isOutage(error));
+  const neverRan = !url && !(error instanceof sdk().SdkError || isOutage(error));
   const isFinal = isDown || neverRan || status === 401 || status === 429;
   // Some older servers exit, hang or fail on a request that they do not know.
   return failed === "probe" && !isFinal ? "initialize" : undefined;

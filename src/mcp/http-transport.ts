@@ -1,7 +1,8 @@
 import { unescape as percentDecoded } from "node:querystring";
-import { SSEClientTransport, StreamableHTTPClientTransport, type Transport } from "@modelcontextprotocol/client";
+import type { Transport } from "@modelcontextprotocol/client";
 import { ownFetch } from "../resilience/own-fetch.js";
 import type { McpServerOptions } from "./options.js";
+import { sdk } from "./sdk.js";
 
 /** The SDK's transport for a server at a URL. */
 export function httpTransport({ url = "", headers }: McpServerOptions, type: "http" | "sse"): Transport {
@@ -15,6 +16,7 @@ export function httpTransport({ url = "", headers }: McpServerOptions, type: "ht
   address.username = "";
   address.password = "";
   const options = { requestInit: { headers: Object.fromEntries(all) }, fetch: ownFetch() };
+  const { SSEClientTransport, StreamableHTTPClientTransport } = sdk();
   return type === "sse"
     ? new SSEClientTransport(address, options)
     : new StreamableHTTPClientTransport(address, options);

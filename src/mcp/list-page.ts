@@ -1,5 +1,6 @@
-import { type StandardSchemaV1Sync, specTypeSchemas } from "@modelcontextprotocol/client";
+import type { StandardSchemaV1Sync } from "@modelcontextprotocol/client";
 import { z } from "zod";
+import { sdk } from "./sdk.js";
 
 // A provider refuses a whole request if one tool's schema is malformed, so this is stricter than the protocol.
 const inputSchema = z.object({
@@ -16,7 +17,7 @@ const legacyToolSchema = toolSchema.extend({ outputSchema: inputSchema.optional(
  * place, and a sentence about each is returned. A result that is no list is left alone.
  */
 export function removeOddItems(page: Record<string, unknown>, isLegacy: boolean): string[] {
-  const { Tool, Prompt, Resource, ResourceTemplate } = specTypeSchemas;
+  const { Tool, Prompt, Resource, ResourceTemplate } = sdk().specTypeSchemas;
   const lists: Record<string, StandardSchemaV1Sync[]> = {
     tools: [(isLegacy ? legacyToolSchema : toolSchema) as StandardSchemaV1Sync, Tool],
     prompts: [Prompt],

@@ -1,11 +1,10 @@
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { type JSONRPCMessage, ReadBuffer, serializeMessage, type Transport } from "@modelcontextprotocol/client";
-import { getDefaultEnvironment } from "@modelcontextprotocol/client/stdio";
-import spawn from "cross-spawn";
+import type { JSONRPCMessage, Transport } from "@modelcontextprotocol/client";
 import { messageOf } from "../errors/base.js";
 import { OWN_GROUP, superviseTree, unrefChild } from "./process-tree.js";
+import { sdk } from "./sdk.js";
 import { redactSecrets } from "./secrets.js";
 import type { ServerSettings } from "./settings.js";
 
@@ -15,7 +14,7 @@ export class ProcessTransport implements Transport {
   onerror?: (error: Error) => void;
   onmessage?: (message: JSONRPCMessage) => void;
   readonly #settings: ServerSettings;
-  readonly #buffer = new ReadBuffer();
+  readonly #buffer = new (sdk().ReadBuffer)();
   #child: ChildProcess | undefined;
   #end: (() => Promise<void>) | undefined;
   #closing: Promise<void> | undefined;
@@ -45,6 +44,7 @@ export class ProcessTransport implements Transport {
   async start(): Promise<void> {
     const { command = "", args = [], env, cwd } = this.#settings;
     if (cwd && !existsSync(cwd)) throw new Error(`its cwd, ${cwd}, does not exist`);
+    const { spawn, getDefaultEnvironment } = sdk();
     const child = spawn(command, [...args], { ...OWN_GROUP, cwd, env: { ...getDefaultEnvironment(), ...env } });
     this.#child = child;
     if (child.pid) this.#end = superviseTree(child, child.pid);
@@ -70,7 +70,7 @@ export class ProcessTransport implements Transport {
 
   async send(message: JSONRPCMessage): Promise<void> {
     if (this.#closing) throw new Error("Not connected");
-    this.#child?.stdin?.write(serializeMessage(message));
+    this.#child?.stdin?.write(sdk().serializeMessage(message));
   }
 
   close(): Promise<void> {

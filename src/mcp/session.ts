@@ -1,14 +1,11 @@
 import { addAbortListener } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import {
-  type CacheableRequestOptions,
+import type {
+  CacheableRequestOptions,
   Client,
-  type JSONRPCMessage,
-  type JSONRPCRequest,
-  SdkHttpError,
-  SseError,
-  StreamableHTTPClientTransport,
-  type Transport,
+  JSONRPCMessage,
+  JSONRPCRequest,
+  Transport,
 } from "@modelcontextprotocol/client";
 import { traceHeaders } from "../engine/index.js";
 import { withAnySignal } from "../resilience/signals.js";
@@ -18,6 +15,7 @@ import { httpTransport } from "./http-transport.js";
 import { removeOddItems } from "./list-page.js";
 import { IDENTITY, NO_TIMEOUT } from "./options.js";
 import { ProcessTransport } from "./process-transport.js";
+import { sdk } from "./sdk.js";
 import type { ServerSettings } from "./settings.js";
 import { describeRequest } from "./spans.js";
 
@@ -62,7 +60,7 @@ export class Session {
     this.#settings = settings;
     this.#hooks = hooks;
     this.#timeoutMs = settings.connectTimeoutMs ?? CONNECT_TIMEOUT_MS;
-    this.#client = new Client(IDENTITY, {
+    this.#client = new (sdk().Client)(IDENTITY, {
       versionNegotiation: negotiationOf(handshake, this.#timeoutMs),
       listMaxPages: MAX_PAGES,
       // The default is the console, which a program that serves MCP on stdio must not write to.
@@ -135,7 +133,7 @@ export class Session {
 
   /** Whether an error says that the server wants a new handshake, and so did nothing with the request. */
   isExpired(error: unknown): boolean {
-    if (!(error instanceof SdkHttpError)) return false;
+    if (!(error instanceof sdk().SdkHttpError)) return false;
     // The server has been replaced by one that speaks other versions.
     if (error.status === 400 && (!this.isLegacy || refusedVersions(error))) return true;
     if (!this.#transport.sessionId) return false;
@@ -154,7 +152,7 @@ export class Session {
     this.usable = false;
     this.#closing ??= Promise.resolve().then(async () => {
       const transport = this.#transport;
-      if (wasUsable && transport instanceof StreamableHTTPClientTransport) {
+      if (wasUsable && transport instanceof sdk().StreamableHTTPClientTransport) {
         await Promise.race([
           transport.terminateSession().catch(() => {}),
           sleep(TERMINATE_TIMEOUT_MS, null, { ref: false }),
@@ -193,7 +191,7 @@ export class Session {
       void this.close();
     };
     // An SSE stream that reconnects by itself belongs to a new session, which has had no handshake.
-    if (error instanceof SseError || error.message.startsWith("Maximum reconnection attempts")) markLost();
+    if (error instanceof sdk().SseError || error.message.startsWith("Maximum reconnection attempts")) markLost();
     else if (error.message.startsWith("SSE stream disconnected")) {
       this.#client.ping({ timeout: this.#timeoutMs }).catch(markLost);
     }

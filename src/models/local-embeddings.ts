@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { messageOf } from "../errors/base.js";
-import { missingPackage } from "../errors/missing-package.js";
 import type { EmbeddingModel } from "../flow/index.js";
+import { loadOptional } from "../text/optional-package.js";
 import { createEmbeddingModel, type EmbeddingOptions } from "./embedding.js";
 import { ModelError } from "./errors.js";
 
@@ -60,9 +60,12 @@ function extractorFor(model: string): Promise<Extractor> {
 }
 
 async function load(model: string): Promise<Extractor> {
-  // @ts-expect-error The package is too large to be installed for its types alone.
-  const { pipeline } = await import("@huggingface/transformers").catch(
-    missingPackage("A local embedding model", "@huggingface/transformers"),
+  const { pipeline } = await loadOptional(
+    "A local embedding model",
+    "@huggingface/transformers",
+    () =>
+      // @ts-expect-error The package is too large to be installed for its types alone.
+      import("@huggingface/transformers"),
   );
   try {
     // More threads spin while they wait, and for one short text they cost more than they save.

@@ -1,5 +1,6 @@
-import type { Agent, IncomingMessage } from "node:http";
+import type { IncomingMessage } from "node:http";
 import { pinnedLookup } from "./guard.js";
+import { proxyAgent } from "./proxy.js";
 
 /** One request, which a redirect may change. Header names are in lower case. */
 export interface Hop {
@@ -25,10 +26,4 @@ export async function send(
       .on("error", reject)
       .end(body);
   });
-}
-
-async function proxyAgent(url: URL, proxy: string, signal: AbortSignal): Promise<Agent> {
-  return url.protocol === "https:"
-    ? new (await import("https-proxy-agent")).HttpsProxyAgent<string>(proxy, { signal })
-    : new (await import("http-proxy-agent")).HttpProxyAgent<string>(proxy, { signal });
 }

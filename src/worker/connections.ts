@@ -2,8 +2,8 @@ import { once } from "node:events";
 import type * as Bull from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import { TropismError } from "../errors/base.js";
-import { missingPackage } from "../errors/missing-package.js";
 import { LazyConnection, redisTlsFault, type ServerUrl } from "../store/index.js";
+import { loadOptional } from "../text/optional-package.js";
 import type { ScheduleInputs } from "./schedule-inputs.js";
 
 /** How long a caller waits for Redis before it is told that the queue is unavailable. */
@@ -73,11 +73,9 @@ export class Connections {
   }
 
   async #open(): Promise<OpenQueue> {
-    const missing = missingPackage("A queue", "bullmq ioredis");
-    const [bull, { Redis: Client }] = await Promise.all([
-      import("bullmq").catch(missing),
-      import("ioredis").catch(missing),
-    ]);
+    const [bull, { Redis: Client }] = await loadOptional("A queue", "bullmq ioredis", () =>
+      Promise.all([import("bullmq"), import("ioredis")]),
+    );
     const { settings, prefix, name } = this.address;
     const connect = (more: RedisOptions) =>
       new Client({ ...settings, retryStrategy: () => RECONNECT_MS, disconnectTimeout: 0, ...more } as RedisOptions & {

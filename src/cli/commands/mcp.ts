@@ -1,7 +1,7 @@
 import { InputError } from "../../errors/base.js";
 import { didYouMean } from "../../errors/suggest.js";
 import { identityOf } from "../../flow/index.js";
-import { type ServedFlow, serveMcp } from "../../mcp/index.js";
+import { loadServerSdk, type ServedFlow, serveMcp } from "../../mcp/index.js";
 import type { Command, SharedFlags } from "../command.js";
 import { type LoadedFlow, loadFlows } from "../flow-module/load.js";
 import { sourceMetadata } from "../flow-module/source.js";
@@ -38,6 +38,8 @@ async function serve(files: string[], flags: Flags): Promise<void> {
     throw new InputError(`No flow is named "${missing}".${didYouMean(missing, names)} There are: ${names.join(", ")}.`);
   }
   const flows = [...all.values()].filter(({ flow }) => flags.flow?.includes(flow.name) ?? true);
+  // Before a store is made, and before the note says that it is serving.
+  await loadServerSdk();
   await withRuntime(
     { store: flags.store },
     (runtime) => {

@@ -1,5 +1,5 @@
-import { missingPackage } from "../../errors/missing-package.js";
 import { redisSettings, redisTlsFault, redisUrl } from "../../store/index.js";
+import { loadOptional } from "../../text/optional-package.js";
 import { type CheckResult, failureReason } from "./check.js";
 
 /** Whether a Redis answers, and is set to keep what it has acknowledged. */
@@ -37,7 +37,7 @@ export async function checkRedis(name: string, url: string, timeoutMs: number): 
 
 async function readSettings(url: string, timeoutMs: number) {
   const server = redisUrl("A queue or a store in Redis", url);
-  const { Redis } = await import("ioredis").catch(missingPackage("Checking Redis", "ioredis"));
+  const { Redis } = await loadOptional("Checking Redis", "ioredis", () => import("ioredis"));
   const settings = redisSettings("doctor", server, undefined);
   const client = new Redis({
     ...settings,

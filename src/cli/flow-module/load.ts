@@ -2,11 +2,11 @@ import { statSync } from "node:fs";
 import { extname } from "node:path";
 import { pathToFileURL } from "node:url";
 import { InputError, messageOf } from "../../errors/base.js";
-import { missingPackage } from "../../errors/missing-package.js";
 import { didYouMean } from "../../errors/suggest.js";
 import { type Graph, graphIn } from "../../flow/index.js";
 import type { BuildOptions, LoadedFlow } from "../../flow-files/index.js";
 import { installHooks } from "../../text/module-hooks.js";
+import { loadOptional } from "../../text/optional-package.js";
 import type { SharedFlags } from "../command.js";
 import { resolveSync } from "./hooks.js";
 import { noteRunContext } from "./run-context.js";
@@ -83,7 +83,7 @@ export async function importFile(path: string): Promise<Record<string, unknown>>
   }
   // tsx's `tsImport` would evaluate this package a second time, and a model in that copy could not find its step.
   if (TYPESCRIPT.includes(extname(path)))
-    (await import("tsx/esm/api").catch(missingPackage("A TypeScript file", "tsx"))).register();
+    (await loadOptional("A TypeScript file", "tsx", () => import("tsx/esm/api"))).register();
   installHooks(new URL("./hooks.js", import.meta.url), { resolve: resolveSync });
   const url = pathToFileURL(path).href;
   const exported = await import(url).catch((cause) => {

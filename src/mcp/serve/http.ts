@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
-import { createMcpHandler } from "@modelcontextprotocol/server";
 import { z } from "zod";
 import { checkOptions } from "../../errors/issues.js";
 import { functionSchema } from "../../resilience/options.js";
 import { flowTools } from "./flow-tools.js";
 import { callerSchema, type McpCaller, type ServeMcpOptions, serveSchema } from "./options.js";
+import { loadServerSdk } from "./sdk.js";
 import { SESSION_HEADER, type SharedCalls, toolServer } from "./server.js";
 
 /** What `mcpHandler` takes. */
@@ -32,14 +32,18 @@ export function mcpHandler(options: McpHandlerOptions): (request: Request) => Pr
   checkOptions("mcpHandler", handlerSchema, options);
   const tools = flowTools(options);
   const calls: SharedCalls = new Map();
-  const handler = createMcpHandler(
-    ({ era, requestInfo }) => {
-      const session = requestInfo?.headers.get(SESSION_HEADER) ?? randomUUID();
-      return toolServer(options.name, tools, era === "legacy" ? { calls, session } : undefined);
-    },
-    // A stream starts at once and is kept alive, so that no proxy or client gives up on a long run.
-    { responseMode: "sse" },
+  const loading = loadServerSdk().then((sdk) =>
+    sdk.createMcpHandler(
+      ({ era, requestInfo }) => {
+        const session = requestInfo?.headers.get(SESSION_HEADER) ?? randomUUID();
+        return toolServer(sdk, options.name, tools, era === "legacy" ? { calls, session } : undefined);
+      },
+      // A stream starts at once and is kept alive, so that no proxy or client gives up on a long run.
+      { responseMode: "sse" },
+    ),
   );
+  // Each request rejects with this failure.
+  loading.catch(() => {});
 
   return async (request) => {
     const origin = request.headers.get("origin");
@@ -48,7 +52,7 @@ export function mcpHandler(options: McpHandlerOptions): (request: Request) => Pr
       const error = { code: -32000, message: "This origin may not call the server. Add it to allowedOrigins." };
       return Response.json({ jsonrpc: "2.0", id: null, error }, { status: 403 });
     }
-    const response = await handler.fetch(request);
+    const response = await (await loading).fetch(request);
     // Only callers of the older protocol lack `mcp-method`. Their id keeps one from cancelling another's call.
     if (!request.headers.has("mcp-method") && !request.headers.has(SESSION_HEADER)) {
       response.headers.set(SESSION_HEADER, randomUUID());

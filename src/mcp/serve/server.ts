@@ -1,12 +1,4 @@
-import {
-  type CallToolResult,
-  PROTOCOL_VERSION_META_KEY,
-  ProtocolError,
-  ProtocolErrorCode,
-  type RequestId,
-  Server,
-  type ServerContext,
-} from "@modelcontextprotocol/server";
+import type { CallToolResult, RequestId, Server, ServerContext } from "@modelcontextprotocol/server";
 import { context, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api";
 import { didYouMean } from "../../errors/suggest.js";
 import { withAnySignal } from "../../resilience/signals.js";
@@ -14,6 +6,7 @@ import { errorInfo, extractTraceContext, startSpan } from "../../telemetry/index
 import { IDENTITY } from "../options.js";
 import { requestAttributes } from "../spans.js";
 import type { ServedTool } from "./flow-tools.js";
+import type { ServerSdk } from "./sdk.js";
 
 export const SESSION_HEADER = "mcp-session-id";
 
@@ -25,11 +18,12 @@ export type SharedCalls = Map<string, () => void>;
 
 /** An MCP server for these tools, ready for a transport. */
 export function toolServer(
+  sdk: ServerSdk,
   name: string | undefined,
   tools: ReadonlyMap<string, ServedTool>,
   shared?: { calls: SharedCalls; session: string },
 ): Server {
-  const server = new Server({ ...IDENTITY, ...(name && { name }) }, { capabilities: { tools: {} } });
+  const server = new sdk.Server({ ...IDENTITY, ...(name && { name }) }, { capabilities: { tools: {} } });
   const keyOf = (id: RequestId | undefined) => JSON.stringify([shared?.session, id]);
   if (shared) {
     server.setNotificationHandler("notifications/cancelled", ({ params }) =>
@@ -41,13 +35,13 @@ export function toolServer(
     const tool = tools.get(params.name);
     if (!tool) {
       const requested = params.name.slice(0, 80);
-      throw new ProtocolError(
-        ProtocolErrorCode.InvalidParams,
+      throw new sdk.ProtocolError(
+        sdk.ProtocolErrorCode.InvalidParams,
         `There is no tool named "${requested}".${didYouMean(requested, tools.keys())}`,
       );
     }
     const key = keyOf(ctx.mcpReq.id);
-    return inSpan(params.name, server, ctx, () =>
+    return inSpan(sdk, params.name, server, ctx, () =>
       // The SDK's signal aborts when the caller disconnects, which in the older protocol is not a cancellation.
       withAnySignal([shared ? undefined : ctx.mcpReq.signal], async (signal, abort) => {
         shared?.calls.set(key, () => abort(new DOMException("the caller cancelled it", "AbortError")));
@@ -77,10 +71,16 @@ function progressOf({ mcpReq }: ServerContext): (message: string) => void {
 }
 
 /** Runs a call in a server span, which continues the caller's trace. */
-async function inSpan(tool: string, server: Server, ctx: ServerContext, call: () => Promise<CallToolResult>) {
+async function inSpan(
+  sdk: ServerSdk,
+  tool: string,
+  server: Server,
+  ctx: ServerContext,
+  call: () => Promise<CallToolResult>,
+) {
   const { id, method, _meta, envelope } = ctx.mcpReq;
   const headers = Object.fromEntries(ctx.http?.req?.headers ?? []);
-  const claimed = (envelope as Record<string, string> | undefined)?.[PROTOCOL_VERSION_META_KEY];
+  const claimed = (envelope as Record<string, string> | undefined)?.[sdk.PROTOCOL_VERSION_META_KEY];
   const version = claimed ?? headers["mcp-protocol-version"] ?? server.getNegotiatedProtocolVersion();
   const attributes = {
     ...requestAttributes({ method, id, version, session: headers[SESSION_HEADER], isHttp: Boolean(ctx.http) }),

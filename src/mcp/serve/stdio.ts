@@ -1,9 +1,9 @@
 import { addAbortListener } from "node:events";
-import { StdioServerTransport, serveStdio } from "@modelcontextprotocol/server/stdio";
 import { z } from "zod";
 import { checkOptions } from "../../errors/issues.js";
 import { flowTools } from "./flow-tools.js";
 import { type ServeMcpOptions, serveSchema } from "./options.js";
+import { loadServerSdk } from "./sdk.js";
 import { toolServer } from "./server.js";
 
 const stdioSchema = serveSchema.extend({ signal: z.instanceof(AbortSignal).optional() });
@@ -18,8 +18,9 @@ const stdioSchema = serveSchema.extend({ signal: z.instanceof(AbortSignal).optio
 export async function serveMcp(options: ServeMcpOptions & { signal?: AbortSignal }): Promise<void> {
   checkOptions("serveMcp", stdioSchema, options);
   const tools = flowTools(options);
-  const transport = new StdioServerTransport();
-  const serving = serveStdio(() => toolServer(options.name, tools), { transport });
+  const sdk = await loadServerSdk();
+  const transport = new sdk.StdioServerTransport();
+  const serving = sdk.serveStdio(() => toolServer(sdk, options.name, tools), { transport });
   const listener = options.signal && addAbortListener(options.signal, () => void serving.close());
   await new Promise<void>((resolve) => {
     const closeServer = transport.onclose;

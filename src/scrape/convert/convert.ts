@@ -38,7 +38,7 @@ export function formatOf({ name, bytes, contentType = "" }: RawDocument): Format
   return /^\W*<(!doctype html|html)/i.test(start) ? "html" : "text";
 }
 
-/** Converts bytes to Markdown. Only the library for that format is loaded. */
+/** Converts bytes to Markdown. Only the code for that format is loaded. */
 export async function convert(raw: RawDocument): Promise<Content> {
   const format = formatOf(raw);
   if (format === "pdf") return (await import("./pdf.js")).pdfContent(raw);
@@ -46,7 +46,7 @@ export async function convert(raw: RawDocument): Promise<Content> {
   if (format === "html") return (await import("./html.js")).htmlContent(text, raw);
   if (format === "csv") return { markdown: (await import("./csv.js")).csvMarkdown(raw.name, unfenced(text)) };
   if (format === "json") return { markdown: (await import("./json.js")).jsonMarkdown(raw.name, unfenced(text)) };
-  if (format === "xml") return { markdown: (await import("./xml.js")).xmlMarkdown(raw.name, unfenced(text)) };
+  if (format === "xml") return { markdown: await (await import("./xml.js")).xmlMarkdown(raw.name, unfenced(text)) };
   return { markdown: text, title: /^\s*# (.+)/.exec(text)?.[1] ?? "" };
 }
 

@@ -1,6 +1,5 @@
-// @ts-expect-error Its type declarations name a different module.
-import untypedDomino from "@mixmark-io/domino";
 import { InputError } from "../../errors/base.js";
+import { scrapingPackages } from "../packages.js";
 import type { RawDocument } from "./convert.js";
 
 /** The part of the DOM that is used here. TypeScript's DOM library would change the type of `fetch` everywhere. */
@@ -38,8 +37,6 @@ interface Parser {
   document(): DomNode;
 }
 
-const domino = untypedDomino as { createIncrementalHTMLParser(): Parser };
-
 const MAX_DEPTH = 500;
 const MAX_TAGS = 200_000;
 const SLICE = 16_384;
@@ -73,6 +70,7 @@ export function checkDepth(page: DomNode, name: string): void {
 
 /** Parses HTML as a browser does, and runs none of it. */
 export async function parseHtml(html: string, { name, signal }: RawDocument): Promise<DomNode> {
+  const domino = (await scrapingPackages()).domino as { createIncrementalHTMLParser(): Parser };
   const parser = domino.createIncrementalHTMLParser();
   let tags = 0;
   // Parsing time is quadratic in the depth, so the limits are checked after each slice.

@@ -1,5 +1,5 @@
-import TurndownService from "turndown";
 import type { Content } from "../document.js";
+import { scrapingPackages } from "../packages.js";
 import type { RawDocument } from "./convert.js";
 import { all, checkDepth, childrenOf, type DomNode, parseHtml, replaceWithText } from "./dom.js";
 import { replaceControlsWithText } from "./html-controls.js";
@@ -57,7 +57,7 @@ export async function htmlContent(html: string, raw: RawDocument): Promise<Conte
   return {
     title,
     looksUnrendered: scripts.length > 0 && (isShort || hasPlaceholder(body, scripts)),
-    markdown: markdownOf(body, raw.name),
+    markdown: await markdownOf(body, raw.name),
     links,
     images: [...images].map(([url, alt]) => ({ url, alt })),
   };
@@ -95,7 +95,7 @@ function hasPlaceholder(body: DomNode, scripts: readonly DomNode[]): boolean {
   );
 }
 
-function markdownOf(body: DomNode, name: string): string {
+async function markdownOf(body: DomNode, name: string): Promise<string> {
   for (const part of all(body, "msup > :last-child,msubsup > :last-child")) wrap(part, "sup");
   for (const part of all(body, "msub > :last-child,msubsup > :nth-child(2)")) wrap(part, "sub");
   for (const part of all(body, "mfrac > :last-child"))
@@ -103,7 +103,8 @@ function markdownOf(body: DomNode, name: string): string {
   for (const list of all(body, "ol")) keepNumbers(list);
   tagStyledText(body);
   separateNeighbours(body);
-  const turndown = new TurndownService({ headingStyle: "atx", codeBlockStyle: "fenced", bulletListMarker: "-" });
+  const { Turndown } = await scrapingPackages();
+  const turndown = new Turndown({ headingStyle: "atx", codeBlockStyle: "fenced", bulletListMarker: "-" });
   addMarkRules(turndown);
   addTableRules(turndown, name);
   // Pass HTML text. Turndown clones DOM nodes, and that fails on the invalid names that broken tags leave.

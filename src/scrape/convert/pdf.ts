@@ -1,5 +1,5 @@
 import { InputError, messageOf } from "../../errors/base.js";
-import { missingPackage } from "../../errors/missing-package.js";
+import { loadOptional } from "../../text/optional-package.js";
 import type { Content } from "../document.js";
 import type { RawDocument } from "./convert.js";
 import { pageText, type Tag, type TextItem } from "./pdf-text.js";
@@ -18,7 +18,7 @@ const NO_TEXT = "(This page holds no text. If it is a scan, it was not read.)";
 
 /** The text of a PDF, under a heading for each page. */
 export async function pdfContent({ name, bytes, signal }: RawDocument): Promise<Content> {
-  const { getDocumentProxy } = await import("unpdf").catch(missingPackage("Reading a PDF", "unpdf@1.4"));
+  const { getDocumentProxy } = await loadOptional("Reading a PDF", "unpdf@1.4", () => import("unpdf"));
   const unreadable = (cause: unknown): never => {
     const locked = cause instanceof Error && cause.name === "PasswordException";
     const fault = locked ? "has a password. Save it without one." : `is damaged (${messageOf(cause)}). Get it again.`;

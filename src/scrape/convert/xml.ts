@@ -1,13 +1,14 @@
-import { XMLParser, XMLValidator } from "fast-xml-parser";
 import { InputError, messageOf } from "../../errors/base.js";
 import { errorAt } from "../../text/lines.js";
+import { scrapingPackages } from "../packages.js";
 import { bullet, MAX_DEPTH } from "./markdown.js";
 
 /** An element is `{ name: children, ":@": attributes }`, and text is `{ "#text": text }`. */
 type XmlNode = Record<string, unknown>;
 
 /** XML as a nested list. External entities are never read. */
-export function xmlMarkdown(name: string, text: string): string {
+export async function xmlMarkdown(name: string, text: string): Promise<string> {
+  const { XMLParser, XMLValidator } = (await scrapingPackages()).xml;
   const validation = XMLValidator.validate(text.trimStart());
   if (validation !== true)
     throw errorAt(name, validation.err.line, `this is not well-formed XML. ${validation.err.msg}`);

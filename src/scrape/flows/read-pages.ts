@@ -6,6 +6,7 @@ import { isSafeHeader } from "../../net/fetch.js";
 import { errorInfo } from "../../telemetry/index.js";
 import { describeImages } from "../describe.js";
 import type { ReadFailure, ScrapedDocument } from "../document.js";
+import { scrapingPackages } from "../packages.js";
 import { type PageOptions, pageSchema } from "../web/options.js";
 import { pageReader, sourceOf } from "../web/reader.js";
 import type { ScraperParts } from "./build.js";
@@ -39,6 +40,8 @@ export function pageNodes(
     const urls = fixedUrls ?? urlsOf(state);
     const [only] = urls;
     if (only !== undefined && urls.length === 1) return { documents: [await reader.read(only, ctx)], failures: [] };
+    // A missing package is not the failure of one page.
+    await scrapingPackages(settings);
     const attempt = (url: string): Promise<ScrapedDocument | ReadFailure> =>
       reader.read(url, ctx).catch((error) => {
         ctx.signal.throwIfAborted();

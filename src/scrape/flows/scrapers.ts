@@ -4,6 +4,7 @@ import { checkOptions } from "../../errors/issues.js";
 import { fetchSchema } from "../../net/fetch.js";
 import { functionSchema } from "../../resilience/options.js";
 import { readDocuments } from "../files.js";
+import { scrapingPackages } from "../packages.js";
 import type { SearchProvider } from "../search.js";
 import { buildScraper, type Scraper, type ScraperParts, urlsIn } from "./build.js";
 import { type ScraperOptions, scraperSchema, type WebScraperOptions } from "./options.js";
@@ -74,6 +75,8 @@ export function searchScraper<Output = unknown>(
   const { maxPages: count } = settings;
   const search: ScraperParts["search"] = async ({ message }, { signal }) => {
     if (!message.trim()) throw new InputError("There is nothing to search for. Give the question as message.");
+    // A search costs money, and is of no use if its pages cannot be read.
+    await scrapingPackages(settings);
     const results = await options.search(message, { count, signal });
     return { urls: [...new Set(results.map((result) => result.url))].slice(0, count) };
   };

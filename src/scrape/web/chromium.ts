@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import type { Browser } from "playwright-core";
 import { InputError, messageOf } from "../../errors/base.js";
-import { missingPackage } from "../../errors/missing-package.js";
+import { loadOptional } from "../../text/optional-package.js";
 import type { BrowserOptions } from "./options.js";
 
 const PROGRAMS = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome.exe"];
@@ -22,8 +22,10 @@ export type Launch = () => Promise<Browser>;
 
 /** Finds Chromium and returns a function that starts it. The error says what to install. */
 export async function findChromium(options: BrowserOptions = {}): Promise<Launch> {
-  const { chromium } = await import("playwright-core").catch(
-    missingPackage("Running a page's scripts", "playwright-core"),
+  const { chromium } = await loadOptional(
+    "Running a page's scripts",
+    "playwright-core",
+    () => import("playwright-core"),
   );
   const named = options.executablePath ?? (process.env.TROPISM_CHROMIUM || undefined);
   const folders = (process.env.PATH ?? "").split(delimiter).filter(Boolean);

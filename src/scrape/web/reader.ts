@@ -4,6 +4,7 @@ import { fetchUrl, headersFor, isSafeHeader } from "../../net/fetch.js";
 import { parseHttpUrl } from "../../net/guard.js";
 import { convert } from "../convert/convert.js";
 import { type Content, documentOf, type ScrapedDocument } from "../document.js";
+import { scrapingPackages } from "../packages.js";
 import { findChromium } from "./chromium.js";
 import { hostLimiter } from "./host-limiter.js";
 import { type LoadedPage, type LoadMethod, loadWithLearnedMethod } from "./load-method.js";
@@ -65,6 +66,7 @@ export function pageReader(options: PageOptions = {}): PageReader {
   return {
     async read(address, ctx) {
       const url = parseHttpUrl(address);
+      await scrapingPackages(options);
       if (trustsCaller) trusted.add(url.origin);
       const load = (method: LoadMethod) => {
         const work = () => (method === "http" ? overHttp : inBrowser)(url, signalOf(ctx));

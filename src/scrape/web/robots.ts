@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
-import robotsParser from "robots-parser";
 import { FetchError, redactedUrl, statusError } from "../../net/errors.js";
 import { type FetchOptions, fetchUrl } from "../../net/fetch.js";
+import { scrapingPackages } from "../packages.js";
 
 interface Rules {
   isDisallowed(url: string, agent: string): boolean | undefined;
@@ -18,8 +18,6 @@ const MAX_DELAY_SECONDS = 30;
 
 /** Checks URLs against their sites' robots.txt, as RFC 9309 says, and remembers each file for an hour. */
 export function robotsCheck(options: FetchOptions): RobotsCheck {
-  // Its type declarations do not match what it exports.
-  const parse = robotsParser as unknown as (url: string, text: string) => Rules;
   const cache = new LRUCache<string, Rules>({ max: 500, ttl: CACHE_MS });
   const agent = Object.entries(options.headers ?? {}).find(([name]) => /^user-agent$/i.test(name))?.[1] ?? "Tropism";
 
@@ -43,6 +41,8 @@ export function robotsCheck(options: FetchOptions): RobotsCheck {
     });
     // A missing file allows everything. A temporary failure allows nothing, and is not cached.
     if (status === 429 || status >= 500) throw statusError(url, status, headers);
+    // Its type declarations do not match what it exports.
+    const parse = (await scrapingPackages()).robotsParser as unknown as (url: string, text: string) => Rules;
     const rules = parse(url, status < 300 ? body.toString() : "");
     cache.set(origin, rules);
     return rules;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { checkOptions } from "../../errors/issues.js";
-import { missingPackage } from "../../errors/missing-package.js";
+import { loadOptional } from "../../text/optional-package.js";
 import { LazyConnection } from "../connection.js";
 import { checkCommit, conflict, positionsIn } from "../log-rules.js";
 import { DEFAULT_TIMEOUT_MS, timeoutSchema } from "../server-call.js";
@@ -45,7 +45,7 @@ export function postgresStore(url: string, options: PostgresStoreOptions = {}): 
   const { timeoutMs = DEFAULT_TIMEOUT_MS, maxConnections = 10 } = options;
   const connection = new LazyConnection(
     async () => {
-      const { default: pg } = await import("pg").catch(missingPackage("A PostgreSQL store", "pg"));
+      const { default: pg } = await loadOptional("A PostgreSQL store", "pg", () => import("pg"));
       return new PostgresPool(pg.Pool, { url, server, schema, timeoutMs, maxConnections });
     },
     (pool) => pool.close(),

@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from "node:tls";
 import { z } from "zod";
 import { checkOptions } from "../../errors/issues.js";
-import { missingPackage } from "../../errors/missing-package.js";
+import { loadOptional } from "../../text/optional-package.js";
 import { LazyConnection } from "../connection.js";
 import { checkCommit, conflict } from "../log-rules.js";
 import { DEFAULT_TIMEOUT_MS, ServerCall, timeoutSchema } from "../server-call.js";
@@ -42,7 +42,7 @@ export function redisStore(url: string, options: RedisStoreOptions = {}): Store 
   const settings = redisSettings("redisStore", server, options.tls);
   let connection: RedisConnection | undefined;
   const driver = new LazyConnection(
-    async () => (await import("ioredis").catch(missingPackage("A Redis store", "ioredis"))).Redis,
+    async () => (await loadOptional("A Redis store", "ioredis", () => import("ioredis"))).Redis,
     () => connection?.destroy(),
   );
 

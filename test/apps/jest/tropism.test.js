@@ -13,6 +13,7 @@ const {
   sqliteStore,
   tool,
 } = require("tropism");
+const { connectMcp } = require("tropism/mcp");
 const { readDocuments, splitText } = require("tropism/scrape");
 const { createHandler } = require("tropism/server");
 const { openaiServer, scriptedModel, withFaults } = require("tropism/testing");
@@ -82,6 +83,10 @@ test("values that Node.js makes outside Jest's sandbox are plain data, and its e
   const { baseURL, close } = await openaiServer([]);
   await close();
   expect(isTransient(await fetch(baseURL).catch((error) => error))).toBe(true);
+});
+
+test("a feature whose package is missing says what to install", async () => {
+  await expect(connectMcp({ servers: {} })).rejects.toThrow('"npm install @modelcontextprotocol/client@2"');
 });
 
 test("the parts that load on first use do load", async () => {

@@ -1,4 +1,5 @@
 import { createRuntime, InputError, openModel, openStore } from "tropism";
+import { connectMcp } from "tropism/mcp";
 import { readDocuments, splitText } from "tropism/scrape";
 import { redisQueue } from "tropism/worker";
 import { runtime as tropism } from "../../lib/runtime.js";
@@ -26,6 +27,7 @@ const parts = {
   tokens: async (text) => (await splitText(text))[0].tokens,
   read: async (path) => (await readDocuments(path)).documents[0].markdown,
   queue: (url) => redisQueue(url).getStatus(),
+  mcp: () => connectMcp({ servers: {} }),
   flush: () => atStart.telemetry.flush(),
 };
 
