@@ -1,5 +1,6 @@
+import { inspect } from "node:util";
 import { append, END, flow, InputError, RunError, START, UpdateError } from "tropism";
-import { expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { failureOf, runtime, single } from "../support/flows.js";
 
@@ -177,4 +178,64 @@ test("a check that spans keys holds at the end", async () => {
     .edge(START, "a")
     .edge("a", END);
   await expect(runtime().run(raising.build(), { low: 1, high: 2 })).rejects.toThrow("bad state: low is above high");
+});
+
+describe("a long list", () => {
+  const numbers = (from, count) => Array.from({ length: count }, (_, i) => from + i);
+  const list = z.array(z.number());
+
+  test("shows each branch its own items, and is read-only", async () => {
+    const seen = {};
+    const looks = (name, added) => (state) => {
+      seen[name] = state.list;
+      expect(() => state.list.push(0)).toThrow("not extensible");
+      expect(() => Object.assign(state, { list: [] })).toThrow(/read.only/);
+      expect(inspect(state)).toContain("more items");
+      return { list: [added] };
+    };
+    const builder = flow({ name: "long", state: z.object({ list }), reducers: { list: append } })
+      .node("a", () => ({ list: [300] }))
+      .node("b", looks("b", 301));
+    for (const [name, added] of Object.entries({ l1: -1, r1: -2, l2: -3, r2: -4, join: -5 }))
+      builder.node(name, looks(name, added));
+    const edges = `${START}>a a>b b>l1 b>r1 l1>l2 r1>r2 l2>join r2>join join>${END}`;
+    for (const edge of edges.split(" ")) builder.edge(...edge.split(">"));
+    const { state } = await runtime().run(builder.build(), { list: numbers(0, 300) });
+    const shared = numbers(0, 302);
+    expect(seen).toEqual({
+      b: numbers(0, 301),
+      l1: shared,
+      r1: shared,
+      l2: [...shared, -1],
+      r2: [...shared, -2],
+      join: [...shared, -1, -2, -3, -4],
+    });
+    expect(state.list).toEqual([...shared, -1, -2, -3, -4, -5]);
+  });
+
+  test("is not copied for the nodes that only append to it", async () => {
+    const adding = chain({ list }, { list: append }, ...numbers(300, 50).map((n) => () => ({ list: [n] })));
+    const freeze = vi.spyOn(Object, "freeze");
+    onTestFinished(() => freeze.mockRestore());
+    expect((await runtime().run(adding, { list: numbers(0, 300) })).state.list).toEqual(numbers(0, 350));
+    expect(freeze.mock.calls.filter(([value]) => value?.length >= 300).length).toBeLessThan(8);
+  });
+
+  test.each([
+    ["append", { list: append }, () => ({ list: [{ n: 1 }] })],
+    ["no reducer", {}, (state) => ({ list: [...state.list, { n: 1 }] })],
+  ])("with %s has each item checked a fixed number of times, and keeps its limit", async (_name, reducers, add) => {
+    let checks = 0;
+    const item = z.object({ n: z.number() }).refine(() => ++checks);
+    const adding = chain({ list: z.array(item).max(100).default([]) }, reducers, ...Array(5).fill(add));
+    const own = runtime();
+    for (let turn = 0; turn < 20; turn++) await own.run(adding, {}, { threadId: "t" });
+    expect(checks).toBeLessThanOrEqual(200);
+    await expect(own.run(adding, {}, { threadId: "t" })).rejects.toThrow(/Node "0".*list: Too big/);
+  });
+
+  test("names a bad item by its place in the whole list", async () => {
+    const adding = chain({ list }, {}, (state) => ({ list: [...state.list, 1, "2"] }));
+    await expect(runtime().run(adding, { list: numbers(0, 300) })).rejects.toThrow("list[301]");
+  });
 });

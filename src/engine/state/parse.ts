@@ -2,9 +2,10 @@ import { z } from "zod";
 import { InputError } from "../../errors/base.js";
 import { issueLines, listFaults } from "../../errors/issues.js";
 import { didYouMean } from "../../errors/suggest.js";
-import { type Fields, fromJson, frozen, type Graph, isPlain, jsonInputMessages } from "../../flow/index.js";
+import { append, type Fields, fromJson, frozen, type Graph, isPlain, jsonInputMessages } from "../../flow/index.js";
 import { type Delta, tailOf } from "../../journal/index.js";
 import { UpdateError } from "../errors.js";
+import { isFittingList, itemSchemaAt, unwrapped } from "./list-schema.js";
 import { outputSchema } from "./output-schema.js";
 import { reduce } from "./view.js";
 
@@ -55,6 +56,7 @@ export function storedFaults(graph: Graph, values: Fields, partial = false): str
   return Object.entries(values).flatMap(([key, value]) => {
     const field = fieldOf(graph, key);
     if (!field) return noSuchKey(graph, key);
+    if (isFittingList(field, value)) return [];
     const issues = field.safeParse(value).error?.issues ?? [];
     const serious = issues.filter((issue) => !partial || issue.path.length || issue.code === "invalid_type");
     return issueLines(new z.ZodError(serious), [key]);
@@ -77,17 +79,29 @@ export function parseUpdate(graph: Graph, node: string, update: unknown, state: 
     if (!field) faults.push(noSuchKey(graph, key));
     if (!field || (reduces && value === undefined)) continue;
 
+    const tail = reduces ? undefined : tailOf(state[key], value);
+    const added = Array.isArray(tail) && parseAdded(graph, field, state[key] as unknown[], tail);
+    if (added) {
+      delta.extend = { ...delta.extend, [key]: added };
+      continue;
+    }
     const result = reduces ? parseReduced(graph, key, field, value, state) : parseSync(graph, field, value);
     if (!result.success) {
       faults.push(...issueLines(result.error, [key]));
       continue;
     }
-    const tail = reduces ? undefined : tailOf(state[key], value);
     if (tail === undefined) delta.set = { ...delta.set, [key]: result.data };
     else delta.extend = { ...delta.extend, [key]: (result.data as string).slice((state[key] as string).length) };
   }
   if (faults.length) throw new UpdateError(listFaults(heading, faults));
   return delta;
+}
+
+/** The parsed items to add to a list, if that is sure to fit its field with them. */
+function parseAdded(graph: Graph, field: z.ZodType, list: readonly unknown[], items: readonly unknown[]) {
+  const schema = itemSchemaAt(field, list.length + items.length);
+  const results = schema && Array.from(items, (item) => parseSync(graph, schema, item));
+  return results?.every(({ success }) => success) ? results.map(({ data }) => data) : undefined;
 }
 
 /** A field's own limits, such as a list's length, apply to the reduced value and not to one update. */
@@ -101,6 +115,9 @@ function parseReduced(graph: Graph, key: string, field: z.ZodType, value: unknow
   if (alone.success && !limited) return alone;
   if (alone.error?.issues.some((issue) => issue.code === "invalid_type" && !issue.path.length)) return alone;
   const update = alone.success ? alone.data : value;
+  const isAppended = graph.reducers.get(key) === append && Array.isArray(update) && Array.isArray(state[key]);
+  if (alone.success && isAppended && itemSchemaAt(field, (state[key] as unknown[]).length + update.length))
+    return alone;
   const whole = field.safeParse(reduce(graph, key, state[key], update));
   return whole.success ? { ...whole, data: update } : whole;
 }
@@ -134,12 +151,6 @@ function parseSync<T>(
     if (!(cause instanceof z.core.$ZodAsyncError)) throw cause;
     throw new InputError(`The state of "${graph.name}" has an async check. Make that check in a node.`, { cause });
   }
-}
-
-/** A schema, then what its `optional`, `default` and the like wrap. */
-function unwrapped(schema: z.ZodType): z.ZodType[] {
-  const inner = (schema.def as { innerType?: z.ZodType }).innerType;
-  return inner ? [schema, ...unwrapped(inner)] : [schema];
 }
 
 function noSuchKey({ schema }: Graph, key: string): string {

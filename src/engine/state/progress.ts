@@ -32,7 +32,8 @@ export class Progress {
 
   /** The state with every write so far. Throws if two of them conflict. */
   get state(): Fields {
-    return merge(this.#graph, [...this.#latest.values()]).state;
+    const { state, fields } = merge(this.#graph, [...this.#latest.values()]);
+    return state === fields ? state : Object.freeze({ ...state });
   }
 
   /** What the node step `id` sees. That includes the node's earlier steps, so it never conflicts with itself. */
@@ -75,7 +76,7 @@ export class Progress {
     const write = { id, node, update, edit, depth: seen.depth + 1, seenWriters: seen.writers };
     const written = withWrites(this.#graph, seen, seen.history, [write]);
     const isOnlyPath = this.#scheduler.live === 1;
-    const view = isOnlyPath ? rootView(written.state, written.writers, written.depth) : written;
+    const view = isOnlyPath ? rootView(written.state, written.fields, written.writers, written.depth) : written;
     if (isOnlyPath) this.#latest.clear();
     this.#latest.set(node, view);
     return view;

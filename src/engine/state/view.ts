@@ -1,16 +1,19 @@
 import { messageOf } from "../../errors/base.js";
-import { type Fields, frozen, type Graph, isPlain, type PlanNode } from "../../flow/index.js";
+import { append, type Fields, frozen, type Graph, isPlain, type PlanNode } from "../../flow/index.js";
 import { UpdateError } from "../errors.js";
+import { LongList, resolved, stateOf } from "./long-list.js";
 
 /** The state as one node sees it: the updates of the steps that led to it, and of no other, however fast they were. */
 export interface View extends Values {
+  state: Fields;
   /** The number of steps on the longest path to here. */
   depth: number;
   history: History;
 }
 
 interface Values {
-  state: Fields;
+  /** The state, in which a list may still be a `LongList`. */
+  fields: Fields;
   /** For each key without a reducer, the step that wrote it last. */
   writers: Readonly<Record<string, string>>;
 }
@@ -37,35 +40,37 @@ interface History {
 }
 
 /** A view with no history. Use it only when no other view is live, because older views cannot be merged with it. */
-export function rootView(state: Fields, writers: Values["writers"] = {}, depth = 0): View {
-  return { state, writers, depth, history: { length: 0, values: { state, writers } } };
+export function rootView(state: Fields, fields = state, writers: Values["writers"] = {}, depth = 0): View {
+  return { state, fields, writers, depth, history: { length: 0, values: { fields, writers } } };
 }
 
 /** Notes that several paths leave from this view, so that their merge can start here. */
-export function markFork({ state, writers, history }: View): void {
-  history.values = { state, writers };
+export function markFork({ fields, writers, history }: View): void {
+  history.values = { fields, writers };
 }
 
 /** A view after more writes, which must be in order. */
 export function withWrites(graph: Graph, from: Values, history: History, writes: readonly Write[]): View {
-  const state = { ...from.state };
+  const fields = { ...from.fields };
   const writers = { ...from.writers };
   let depth = 0;
   for (const write of writes) {
     for (const key of Object.keys(write.update)) {
       if (graph.reducers.has(key)) {
-        state[key] = reduce(graph, key, state[key], write.update[key]);
+        const [current, update] = [fields[key], write.update[key]];
+        const longList = graph.reducers.get(key) === append ? LongList.of(current, update) : undefined;
+        fields[key] = longList ?? reduce(graph, key, resolved(current), update);
         continue;
       }
       if (writers[key] !== write.seenWriters[key]) throw conflict(key, writers[key], write);
-      state[key] = write.update[key];
+      fields[key] = write.update[key];
       writers[key] = write.id;
     }
-    Object.assign(state, write.edit);
+    Object.assign(fields, write.edit);
     history = { write, before: history, length: history.length + 1 };
     depth = write.depth;
   }
-  return { state: Object.freeze(state), writers, depth, history };
+  return { state: stateOf(fields), fields, writers, depth, history };
 }
 
 /** The one order in which writes apply: by distance from START, then as the nodes were declared. */
