@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { timeZoneSchema } from "../budget/options.js";
 import { parseInput } from "../engine/index.js";
 import { InputError, messageOf, NotFoundError } from "../errors/base.js";
 import { checkOptions } from "../errors/issues.js";
@@ -14,18 +15,10 @@ import type { Scheduled } from "./schedule-inputs.js";
 const optionsSchema = z.strictObject({
   name: z.string().regex(/^[\w.-]{1,64}$/, "expected letters, digits, dots, - and _"),
   cron: z.string().regex(/^\s*(@\w+|\S+(\s+\S+){4,5})\s*$/, 'expected a cron pattern, such as "0 9 * * 1-5"'),
-  timeZone: z.string().refine(isTimeZone, 'expected a time zone, such as "Europe/Oslo"').optional(),
+  timeZone: timeZoneSchema.optional(),
   priority: prioritySchema,
   ...identityShape,
 });
-
-function isTimeZone(timeZone: string): boolean {
-  try {
-    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
-  } catch {
-    return false;
-  }
-}
 
 /** The methods of a queue that set, remove and list its schedules. */
 export function scheduleMethods(

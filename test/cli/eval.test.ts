@@ -38,6 +38,7 @@ test("a worse prompt makes a red job that names its cases, against a stored base
   ]);
   expect(listed.map(({ name }) => name)).toEqual(["branch", "main"]);
   expect([shown.code, (JSON.parse(shown.stdout) as Experiment).comparison?.worse.length]).toEqual([1, 6]);
+  expect(await here.json("experiments", "delete", "branch")).toEqual({ name: "branch", deleted: true });
 });
 
 test("a module may export a function with its cases, scorers and limits, and a flag overrides a limit", async () => {
