@@ -186,3 +186,13 @@ test("--budget stops a run with exit code 1, and a higher one resumes it", async
     usage: { calls: 1 },
   });
 });
+
+test("a limit takes the newest runs, also past a page of them, and says where it cut only if it left some out", async () => {
+  const [own, flow] = [runtime(), single(() => {})];
+  for (let n = 0; n < 102; n++) await own.run(flow, {});
+  const { runs } = await own.listRuns({ limit: 102 });
+  for (const limit of [1, 100, 101, 102, 103]) {
+    const { total, cutAt } = await own.report({ limit });
+    expect([total.count, cutAt]).toEqual(limit < 102 ? [limit, runs[limit - 1].startedAt] : [102, undefined]);
+  }
+});
