@@ -14,3 +14,10 @@ for (const name of ["waitFor", "waitUntil"] as const) {
 }
 
 afterAll(removeBundles);
+
+// Files share a process, so a loop that one of them leaves running would take a core from all that follow.
+afterAll(() =>
+  vi.waitFor(() => {
+    if (process.getActiveResourcesInfo().includes("Immediate")) throw new Error("This file left a loop running.");
+  }),
+);

@@ -25,7 +25,10 @@ const APPS = {
       const given = await answer();
       if (!given.next) return response.status(given.status ?? 200).send(given.text);
       response.flushHeaders();
-      for await (const chunk of given) if (response.write(chunk) && response.destroyed) break;
+      for await (const chunk of given) {
+        if (response.destroyed) break;
+        response.write(chunk);
+      }
       response.end();
     });
     app.post("/rate", feedbackHandler(engine).middleware);
