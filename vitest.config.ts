@@ -1,16 +1,9 @@
 import { availableParallelism } from "node:os";
-import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
-import { sources } from "./scripts/bundle.mjs";
-
-/** Tests import the package by its public names, and get the source behind each. */
-const alias = [...sources].map(([subpath, source]) => ({
-  find: new RegExp(`^tropism${subpath.slice(1)}$`),
-  replacement: fileURLToPath(new URL(source, import.meta.url)),
-}));
+import { compiledSource } from "./test/support/compiled-source.ts";
 
 export default defineConfig({
-  resolve: { alias },
+  plugins: [compiledSource()],
   test: {
     include: ["test/**/*.test.ts"],
     reporters: ["default", "./scripts/summary-reporter.ts"],

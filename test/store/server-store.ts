@@ -14,6 +14,7 @@ import { openStore } from "../../src/store/open.js";
 import { type LogWrite, type Store, StoreError, type StoreErrorCode } from "../../src/store/store.js";
 import { storeConformance } from "../../src/testing/store-conformance.js";
 import type { DatabaseServer } from "../support/database-server.js";
+import { withoutPackage } from "../support/processes.js";
 import { bundled } from "../support/programs.js";
 import { startRelay } from "./relay.js";
 import type { Job } from "./server-writer.js";
@@ -228,22 +229,11 @@ export function serverStoreTests({ server, create, space, driver }: Backend): vo
       url.password = "";
       await expectFailure(open(url.href).kinds(), server().url, "STORE_UNAVAILABLE", "refused the login");
     });
-
-    test("a missing driver says what to install", async () => {
-      vi.doMock(driver, () => {
-        throw new Error("Cannot find package");
-      });
-      onTestFinished(() => vi.doUnmock(driver));
-      await expect(open(server().url).kinds()).rejects.toMatchObject({
-        code: "PACKAGE_MISSING",
-        message: expect.stringContaining(`npm install ${driver}`),
-      });
-    });
   });
 
   describe("several processes", () => {
-    async function startWriter(): Promise<ChildProcess> {
-      const child = fork(await bundled("test/store/server-writer.ts"), { execArgv: [] });
+    async function startWriter(execArgv: string[] = []): Promise<ChildProcess> {
+      const child = fork(await bundled("test/store/server-writer.ts"), { execArgv });
       onTestFinished(() => void child.kill("SIGKILL"));
       await once(child, "message");
       return child;
@@ -261,7 +251,7 @@ export function serverStoreTests({ server, create, space, driver }: Backend): vo
 
     test("writers that start together on an empty server make one order, of which a reader sees prefixes", async () => {
       const names = ["p", "q", "r", "s"];
-      const writers = await Promise.all(names.map(startWriter));
+      const writers = await Promise.all(names.map(() => startWriter()));
       for (let round = 0; round < 5; round++) {
         const url = freshUrl();
         const store = open(url);
@@ -281,6 +271,12 @@ export function serverStoreTests({ server, create, space, driver }: Backend): vo
         expect(await entries(store, "b")).toEqual(all);
         expect(seen).toEqual(seen.map((prefix) => all.slice(0, prefix.length)));
       }
+    });
+
+    test("a missing driver says what to install", async () => {
+      const writer = await startWriter(withoutPackage(driver));
+      const answer = await ask(writer, { url: freshUrl(), name: "", count: 1 });
+      expect(answer).toMatch(new RegExp(`^PACKAGE_MISSING .*npm install ${driver}`));
     });
 
     test("a program that forgets to close its store still exits, as does one whose login failed", async () => {

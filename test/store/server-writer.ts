@@ -17,7 +17,7 @@ process.on("message", async (job: Job | "close") => {
     else await write(job);
     process.send?.("done");
   } catch (error) {
-    process.send?.(String(error));
+    process.send?.(`${(error as { code?: string }).code} ${error}`);
   }
 });
 process.send?.("ready");

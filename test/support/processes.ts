@@ -57,6 +57,13 @@ export function workspace(files: Record<string, string> = {}, { inMemory = false
   };
 }
 
+/** Node's arguments for a process in which importing this package fails, as if it were not installed. */
+export function withoutPackage(name: string): string[] {
+  const moduleOf = (code: string) => `data:text/javascript,${encodeURIComponent(code)}`;
+  const hooks = `export const resolve = (id, context, next) => next(id === "${name}" ? "not-installed" : id, context);`;
+  return ["--import", moduleOf(`import { register } from "node:module"; register("${moduleOf(hooks)}");`)];
+}
+
 /** Whoever runs the tests may have a real key or a real store in their environment. */
 const inheritedEnv = () =>
   Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(OPENAI_|TROPISM_|npm_|VITEST)/.test(name)));
