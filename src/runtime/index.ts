@@ -25,6 +25,7 @@ export type { RuntimeCore, Services } from "./services.js";
 export { loadAfterDeath, setAside } from "./set-aside.js";
 export { isThreadBusy, nextThreadState } from "./threads.js";
 export type { DeferredRun } from "./traced/deferred-run.js";
+export { eventDataIn } from "./traced/event-data.js";
 export { COMPLETED, readerLeft, reportedError, type WorkEnd } from "./traced/reading.js";
 export { HIGHEST_PRIORITY, prioritySchema, type RunOptions, type Runtime, type RuntimeOptions } from "./types.js";
 export { checkWorkerMayTake } from "./worker-rule.js";

@@ -1,3 +1,4 @@
+import { briefChat } from "../../display/conversation.js";
 import { moment, spending } from "../../display/figures.js";
 import { clip, paragraph, WIDTH } from "../../display/layout.js";
 import { InputError } from "../../errors/base.js";
@@ -6,7 +7,6 @@ import { inputOf, outputOf } from "../../eval/index.js";
 import type { RunDetails } from "../../history/details.js";
 import { loadRun, TRACED } from "../../journal/index.js";
 import { answerText } from "../../text/actions.js";
-import { briefChat } from "../../text/conversation.js";
 import { oneLine } from "../../text/printable.js";
 import { soleText } from "../../text/sole-text.js";
 import type { Command, SharedFlags } from "../command.js";

@@ -1,3 +1,4 @@
+import { briefChat } from "../../display/conversation.js";
 import { count, dollars, moment, percent, scoreText } from "../../display/figures.js";
 import { clip, paragraph, WIDTH } from "../../display/layout.js";
 import { left, right, table } from "../../display/table.js";
@@ -10,7 +11,6 @@ import {
   type RolloutSide,
   WORSE_AT,
 } from "../../rollouts/index.js";
-import { briefChat } from "../../text/conversation.js";
 import { soleText } from "../../text/sole-text.js";
 import { valueText } from "./state.js";
 

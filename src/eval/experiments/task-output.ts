@@ -1,6 +1,6 @@
 // The function that an application calls for an answer often returns a stream. A case is scored on what it says.
 
-import { eventDataIn } from "../../text/event-data.js";
+import { eventDataIn } from "../../runtime/index.js";
 import { parseIfJson } from "../../text/json.js";
 
 /** What the AI SDK's `generateText` and `streamText` give. */

@@ -1,7 +1,7 @@
 // What the report of an experiment says, whatever its format. Nothing here is escaped.
 
+import { briefChat } from "../../display/conversation.js";
 import { count, dollars, duration, percent, scoreText } from "../../display/figures.js";
-import { briefChat } from "../../text/conversation.js";
 import { toJson } from "../../text/json.js";
 import type { CaseResult, Experiment } from "../experiment.js";
 import {

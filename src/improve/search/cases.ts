@@ -1,10 +1,10 @@
 // The cases that a search learns from, and what people have said about each.
 
+import { plainChat } from "../../display/conversation.js";
 import { ForbiddenError, InputError } from "../../errors/base.js";
 import { type Case, casesFromRuns, casesIn, withIds } from "../../eval/index.js";
 import { withoutUndefined } from "../../journal/index.js";
 import { readRating } from "../../learning/index.js";
-import { plainChat } from "../../text/conversation.js";
 import { isMapping } from "../../text/json.js";
 import { type ImproveOptions, MAX_CASES } from "./options.js";
 

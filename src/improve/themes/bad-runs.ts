@@ -1,12 +1,12 @@
 // The runs that went badly, and what each says about why.
 
+import { lastUserText } from "../../display/conversation.js";
 import { caseOf } from "../../eval/index.js";
 import { eachRun, type RunQuery } from "../../history/list.js";
 import { findRun, type RunSummary, withoutUndefined } from "../../journal/index.js";
 import { expectedResult } from "../../learning/index.js";
 import { asText } from "../../prompts/index.js";
 import type { Runtime } from "../../runtime/index.js";
-import { lastUserText } from "../../text/conversation.js";
 import { guardedMessage, requestIn } from "../examples/candidates.js";
 
 const MAX_CHARS = 2000;

@@ -1,8 +1,8 @@
 // A request may also ask a model for a title, a summary or a verdict. Its answer is the one that the client was sent.
 
 import { modelAnswersIn, type RunRecord } from "../../journal/index.js";
-import { eventDataIn } from "../../text/event-data.js";
 import { parseJson, toJson } from "../../text/json.js";
+import { eventDataIn } from "./event-data.js";
 
 /** The rest of a longer response is not looked at. */
 const MAX_BYTES = 2 ** 20;

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
+import { briefChat } from "../../display/conversation.js";
 import type { ProposalDetails } from "../../improve/proposal.js";
 import type { ProposalEvidence } from "../../rollouts/evidence.js";
-import { briefChat } from "../../text/conversation.js";
 import { soleText } from "../../text/sole-text.js";
 import { path } from "../api.js";
 import { CaseTexts } from "../components/case-texts.js";

@@ -1,5 +1,5 @@
 import { createParser } from "eventsource-parser";
-import { isMapping, parseJson } from "./json.js";
+import { isMapping, parseJson } from "../../text/json.js";
 
 /** The data of each server-sent event in a whole body. That which is a JSON object is parsed. */
 export function eventDataIn(body: string): (string | Record<string, unknown>)[] {

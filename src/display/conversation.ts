@@ -3,7 +3,7 @@
 
 type Fields = Record<string, unknown>;
 
-// The studio uses this file, and `json.ts` needs Node.
+// The studio uses this file, and `text/json.ts` needs Node.
 const isMapping = (value: unknown): value is Fields => typeof value === "object" && !!value && !Array.isArray(value);
 
 /** What tells one copy of a message from another, and says nothing of the conversation. */
