@@ -29,9 +29,13 @@ function chatTurn({ role, content, tool_call_id: id, tool_calls: calls }: Fields
   return turn(role, content, toolCalls);
 }
 
+const KEPT_BY_PROVIDER = "[an earlier answer, which the provider keeps]";
+
 function responsesItem(item: Fields): Message[] {
   if (item.type === "function_call") return turn("assistant", "", [toolCall(item.call_id, item.name, item.arguments)]);
   if (item.type === "function_call_output") return [toolResult(item.call_id, contentText(item.output))];
+  // The AI SDK sends earlier answers as references. Left out, they would look like turns that the model never got.
+  if (item.type === "item_reference" && !String(item.id).startsWith("rs_")) return turn("assistant", KEPT_BY_PROVIDER);
   return item.role ? turn(item.role, item.content) : [];
 }
 

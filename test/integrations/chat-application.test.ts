@@ -102,3 +102,18 @@ test("a deploy that only adds steer is no new version", async () => {
   versions.add(await versionOf(runtime({ store: before.store }), steer(ai)));
   expect(versions.size).toBe(1);
 });
+
+test("an earlier answer that is sent as a reference keeps its place in the stored prompt", async () => {
+  const [own, server] = [runtime(), await openaiServer(["Hello", "Yes"])];
+  onTestFinished(() => server.close());
+  const model = createOpenAI({ baseURL: server.baseURL, apiKey: "none" })("gpt-4o-mini");
+  const { response } = await ai.generateText({ model, prompt: "Hi" });
+  const chat = [{ role: "user", content: "Hi" }, ...response.messages, { role: "user", content: "Open?" }];
+  const { runId } = await own.trace("chat", () => ai.generateText({ model, messages: chat }), { input: chat });
+  const { input } = await own.getStep(runId, (await own.getRun(runId)).steps[0].steps[0].id);
+  expect(input.map(({ parts }) => parts[0].content)).toEqual([
+    "Hi",
+    "[an earlier answer, which the provider keeps]",
+    "Open?",
+  ]);
+});
