@@ -13,9 +13,12 @@ const SEVERAL = { deref: () => undefined };
 const ANYONE = "*";
 const usedBy = (tenant: string | undefined) => JSON.stringify(tenant ?? null);
 
+const serviceKeys = new WeakMap<Service, string>();
+
 /** Tells one address and account from another, and gives away neither. */
-export function serviceKey({ url, account }: Service): string {
-  return digest(`${url?.href} ${account}`, 8);
+export function serviceKey(service: Service): string {
+  if (!serviceKeys.has(service)) serviceKeys.set(service, digest(`${service.url?.href} ${service.account}`, 8));
+  return serviceKeys.get(service) as string;
 }
 
 /**

@@ -1,10 +1,10 @@
+import { createHash, type Hash } from "node:crypto";
 import { z } from "zod";
 import { InputError } from "../errors/base.js";
 import { listFaults, optionFaults } from "../errors/issues.js";
 import { didYouMean } from "../errors/suggest.js";
 import { examplesField } from "../examples/index.js";
 import { compileTemplate } from "../prompts/index.js";
-import { digest } from "../store/index.js";
 import type { ProviderAdapter, ProviderRequest } from "./adapter.js";
 import { attachmentsShape, filesOf, hasAttachments, imagesOf, withAttachmentsDigested } from "./attachments.js";
 import type { RequestSize } from "./cost.js";
@@ -115,12 +115,30 @@ const toolJson = memoized((each: ProviderTool) => JSON.stringify(each));
  */
 export function fingerprintOf({ messages, output, tools, ...settings }: ProviderRequest): string {
   const members = [
-    `"messages":[${messages.map(messageJson)}]`,
     JSON.stringify({ output }).slice(1, -1),
     `"tools":[${tools.map(toolJson)}]`,
     JSON.stringify(settings).slice(1, -1),
   ];
-  return digest(`{${members.filter(Boolean)}}`, 43);
+  return hashOfMessages(messages)
+    .update(`],${members.filter(Boolean)}}`)
+    .digest("base64url");
+}
+
+/** The hash of an earlier request's messages, under the last of them. The next request usually only adds to them. */
+const hashedUpTo = new WeakMap<Message, { jsons: string[]; hash: Hash }>();
+
+function hashOfMessages(messages: readonly Message[]): Hash {
+  const jsons = messages.map(messageJson);
+  const reached = messages.findLast((each) => hashedUpTo.has(each));
+  const earlier = reached && hashedUpTo.get(reached);
+  if (reached) hashedUpTo.delete(reached);
+  const start = earlier?.jsons.every((json, i) => json === jsons[i]) ? earlier : undefined;
+  const hash = start?.hash ?? createHash("sha256").update('{"messages":[');
+  const added = jsons.slice(start?.jsons.length);
+  if (added.length) hash.update(`${start ? "," : ""}${added}`);
+  const last = messages.at(-1);
+  if (last && isImmutable(last)) hashedUpTo.set(last, { jsons, hash: hash.copy() });
+  return hash;
 }
 
 const TOKENS_PER_IMAGE = 1000;

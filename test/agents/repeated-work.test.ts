@@ -1,8 +1,10 @@
 import { createHash } from "node:crypto";
+import fc from "fast-check";
 import { agent, setPrivacy, tool } from "tropism";
 import { scriptedModel } from "tropism/testing";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
+import { immutable } from "../../src/models/immutable.js";
 import { fingerprintOf, prepare } from "../../src/models/request.js";
 import { runtimeFor } from "./support.js";
 
@@ -17,6 +19,7 @@ const callingTimes = (calls: number) =>
     const order = messages.filter(({ role }) => role === "tool").length;
     return order < calls ? { toolCalls: [{ name: "lookup", input: { order } }] } : "Done.";
   });
+const digestOf = (request) => createHash("sha256").update(JSON.stringify(request)).digest("base64url");
 const clerk = (model) => agent({ name: "clerk", instructions: "Help.", model, tools: [lookup] });
 
 test("each further call of a turn writes an earlier message as JSON only once, in the model that gets it", async () => {
@@ -71,7 +74,25 @@ test.each([
   },
 ])("a call is named by the digest of its whole JSON, as in journals that are stored already (%#)", (given) => {
   const request = prepare("m", given, {});
-  expect(fingerprintOf(request)).toBe(createHash("sha256").update(JSON.stringify(request)).digest("base64url"));
+  expect(fingerprintOf(request)).toBe(digestOf(request));
+});
+
+test("requests that share messages are each named by the digest of their whole JSON", () => {
+  const messages = ["a", "é\ud800", "", "a"].map((content) => immutable({ role: "user", content }));
+  const change = fc.record({
+    cut: fc.nat(3),
+    added: fc.array(fc.constantFrom(...messages)),
+    system: fc.constantFrom("x", "y"),
+  });
+  const property = fc.property(fc.array(change), (changes) => {
+    let sent = [messages[0]];
+    for (const { cut, added, system } of changes) {
+      sent = [...sent.slice(0, Math.max(1, sent.length - cut)), ...added];
+      const request = prepare("m", { system, messages: sent }, {});
+      expect(fingerprintOf(request)).toBe(digestOf(request));
+    }
+  });
+  fc.assert(property, { seed: 3, numRuns: 200 });
 });
 
 test("a tool that was stored before is redacted by the rules that came since", async () => {

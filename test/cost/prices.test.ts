@@ -1,6 +1,6 @@
-import { calcPrice, extractUsage, findProvider } from "@pydantic/genai-prices";
+import { calcPrice, extractUsage, findProvider, waitForUpdate } from "@pydantic/genai-prices";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { usageOf } from "../../src/models/cost.js";
 import { chatTokens } from "../../src/models/usage/chat.js";
 import { geminiTokens } from "../../src/models/usage/gemini.js";
@@ -158,4 +158,27 @@ test("a field of the wrong type never throws, and never gives a count that is no
     }
   });
   fc.assert(survives, { seed: 17, numRuns: 300 });
+});
+
+test("a later call of text costs exactly what the table says, for every model in it", async () => {
+  const small = { input: 11, output: 3 };
+  const large = { input: 312_345, cachedInput: 100_003, output: 7777, reasoning: 1234 };
+  const usage = {
+    input_tokens: 312_345,
+    cache_read_tokens: 100_003,
+    output_tokens: 7777,
+    output_reasoning_tokens: 1234,
+  };
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => void vi.useRealTimers());
+  for (const { id, models } of await waitForUpdate()) {
+    for (const { id: model } of models) {
+      const service = { model, provider: id, priceTableId: id };
+      vi.setSystemTime("2025-02-01T01:00Z");
+      usageOf({ tokens: small }, service, undefined);
+      vi.setSystemTime("2026-12-01T18:00Z");
+      const listed = calcPrice(usage, model, { providerId: id })?.total_price;
+      expect(usageOf({ tokens: large }, service, undefined).costUsd, `${id} ${model}`).toBe(listed);
+    }
+  }
 });

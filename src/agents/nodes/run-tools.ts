@@ -1,6 +1,5 @@
 import { stepInRun } from "../../engine/index.js";
 import type { ToolCall } from "../../models/index.js";
-import type { ToolResult } from "../../tools/result.js";
 import { callStepName } from "../../tools/toolset.js";
 import { currentFlow } from "../current-flow.js";
 import { type AgentMessage, PLACEHOLDERS } from "../history.js";
@@ -32,15 +31,15 @@ export const runTools: AgentNode = async (config, state) => {
   const handoff = toolCalls.find(({ name }) => handoffs.has(name));
   const searches = toolCalls.filter(({ name }) => progress.offers && name === FIND_TOOLS.name);
   const waiting = waitingCalls(state.messages);
-  const repeats = toolCalls.filter((call) => waiting.has(callStepName(call)));
+  const repeats = toolCalls.filter((call) => waiting.size > 0 && waiting.has(callStepName(call)));
   const calls = toolCalls.filter((call) => !handoffs.has(call.name) && ![...searches, ...repeats].includes(call));
   const results = await config.allTools.callAll(calls);
   const { run, id: stepId } = stepInRun();
-  const texts = [...callSteps(stepId, calls).keys()].map((step, i) => {
-    const { text, isError } = results[i] as ToolResult;
+  const steps = results.some(({ isError }) => isError) ? [...callSteps(stepId, calls).keys()] : [];
+  const texts = results.map(({ text, isError }, i) =>
     // A subagent or flow that failed may have had side effects. List them, so that the model does not repeat them.
-    return [text, isError && toolCallsNote(run.record, step)].filter(Boolean).join("\n");
-  });
+    [text, isError && toolCallsNote(run.record, steps[i] as string)].filter(Boolean).join("\n"),
+  );
   const messages = answered((call) => {
     if (searches.includes(call)) return TOOLS_FOUND;
     if (call === handoff) return `Handed over to ${handoffs.get(call.name)?.name}, who now answers the user.`;

@@ -101,17 +101,18 @@ export class ChatReader implements AnswerReader {
 
   #addMessage(message: Fields, isWhole: boolean): Delta {
     // Mistral's reasoning models send a list of parts, with their thinking among them.
-    const parts = list(message.content);
-    const details = list(message.reasoning_details);
-    const written = text(message.content) || textOf(parts) || text(message.refusal);
+    const parts = Array.isArray(message.content) ? list(message.content) : undefined;
+    const details = message.reasoning_details ? list(message.reasoning_details) : undefined;
+    const written = (parts ? textOf(parts) : text(message.content)) || text(message.refusal);
     // A server may send the same reasoning in several of these fields.
     const reasoning =
       text(message.reasoning_content) ||
       text(message.reasoning) ||
-      parts.map(({ thinking }) => text(thinking) || textOf(list(thinking))).join("") ||
-      details.map((detail) => text(detail.text) || text(detail.summary)).join("");
-    for (const detail of details) this.#addDetail(detail, isWhole);
-    for (const fragment of list(message.tool_calls)) this.#addCall(fragment, isWhole);
+      parts?.map(({ thinking }) => text(thinking) || textOf(list(thinking))).join("") ||
+      details?.map((detail) => text(detail.text) || text(detail.summary)).join("") ||
+      "";
+    if (details) for (const detail of details) this.#addDetail(detail, isWhole);
+    if (message.tool_calls) for (const fragment of list(message.tool_calls)) this.#addCall(fragment, isWhole);
     this.#refused ||= Boolean(message.refusal);
     this.#text += written;
     this.#reasoning += reasoning;

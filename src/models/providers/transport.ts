@@ -57,7 +57,8 @@ export function retryDelayMs({ details }: Fields): number | undefined {
 const EXTENDED_LISTS = new Set(["tools", "include"]);
 
 /** A request's body with a user's `providerOptions` in it. Objects are merged, and `null` removes a field. */
-export function withProviderOptions(body: Fields, options: Fields = {}): Fields {
+export function withProviderOptions(body: Fields, options: Fields | undefined): Fields {
+  if (!options) return body;
   const merged = new Map(Object.entries(body));
   for (const [name, value] of Object.entries(options)) {
     const own = merged.get(name);
