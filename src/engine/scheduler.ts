@@ -44,19 +44,20 @@ export class Scheduler<Token> {
   }
 
   /** Records that a running node sent `token` to `targets`, and returns the nodes that this makes ready. */
-  finish(node: PlanNode, token: Token, targets: ReadonlySet<string>): Ready<Token>[] {
+  finish(node: PlanNode, token: Token, targets: readonly string[]): Ready<Token>[] {
+    const several = targets.length > 1 ? new Set(targets) : undefined;
     this.#gate(node).running = false;
     this.#live--;
-    this.#unsettled = [node];
+    this.#unsettled.push(node);
     for (const edge of node.out) {
-      if (!targets.has(edge.to.name)) continue;
+      if (!(several ? several.has(edge.to.name) : edge.to.name === targets[0])) continue;
       (edge.repeats ? this.#pass(edge.repeats) : this.#gate(edge.to)).tokens.push(token);
       this.#live++;
       if (!edge.repeats) this.#unsettled.push(edge.to);
     }
     const ready: Ready<Token>[] = [];
     for (const next of this.#unsettled) this.#settle(next, ready);
-    this.#unsettled.length = 0;
+    this.#unsettled = [];
     return ready;
   }
 

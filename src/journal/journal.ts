@@ -20,6 +20,11 @@ interface Batch {
 const ignore = () => {};
 const commitOnce: typeof commitAgain = (store, writes) => store.commit(writes);
 
+function hasUndefined(entry: Entry): boolean {
+  for (const key in entry) if (entry[key as keyof Entry] === undefined) return true;
+  return false;
+}
+
 function newBatch(): Batch {
   let resolve: Batch["resolve"] = ignore;
   let reject: Batch["reject"] = ignore;
@@ -84,7 +89,8 @@ export class Journal {
    * Resolves when the entry is committed. Throws at once, adding nothing, if it holds a value that cannot be stored.
    */
   append(entry: Entry): Promise<void> {
-    const { text, stored } = this.record.values.encode(withoutUndefined(entry), this.#texts);
+    const kept = hasUndefined(entry) ? withoutUndefined(entry) : entry;
+    const { text, stored } = this.record.values.encode(kept, this.#texts);
     this.record.add(stored);
     const batch = this.#batch();
     batch.entries.push(text);

@@ -1,4 +1,4 @@
-import { digest } from "../store/index.js";
+import { hash } from "node:crypto";
 import type { Entry, InstructionsEntry } from "./entries.js";
 
 /** What a fingerprint is made of. */
@@ -17,7 +17,7 @@ export interface RunVersion extends Fingerprint {
 /** How summaries, reports and metrics name a version: its fingerprint, after its release if it has one. */
 export function versionNames({ release, instructions, models, tools }: RunVersion) {
   // Hexadecimal, since a name that starts with "-" would be read as a flag.
-  const fingerprint = Buffer.from(digest(instructions + models + tools, 6), "base64url").toString("hex", 0, 4);
+  const fingerprint = hash("sha256", instructions + models + tools).slice(0, 8);
   return { version: release === undefined ? fingerprint : `${release}+${fingerprint}`, release, fingerprint };
 }
 

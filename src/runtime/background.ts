@@ -20,8 +20,8 @@ export class BackgroundRuns {
   constructor(core: RuntimeCore) {
     this.#core = core;
     this.recovery = new Recovery(core, (runId) =>
-      core.calls.trackRun(runId, undefined, (signal) =>
-        this.#withFeed(runId, (emit) => submit(core, this.runner, { type: "resume", runId }, { signal, emit })),
+      core.calls.trackRun(runId, undefined, (call) =>
+        this.#withFeed(runId, (emit) => submit(core, this.runner, { type: "resume", runId }, { call, emit })),
       ),
     );
     this.runner = new Runner({ ...core, observers: [...core.observers, this.feeds, this.recovery] });

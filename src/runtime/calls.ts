@@ -1,65 +1,13 @@
 import { once, setMaxListeners } from "node:events";
-import { RunError } from "../engine/index.js";
 import { closedError } from "../errors/closed.js";
 import type { Identity } from "../flow/index.js";
 import { withAnySignal } from "../resilience/signals.js";
-
-/** How long the caller of a cancelled run waits for the store to record that. */
-const CANCEL_GRACE_MS = 3000;
-
-/** A call for one run. */
-class TrackedRun {
-  readonly runId: string;
-  /** Known once the call's options have been checked. */
-  owner: Identity | undefined;
-  work: Promise<unknown> | undefined;
-  /** What the caller gets, which may settle before `work`. */
-  readonly call: Promise<unknown>;
-  resolve!: (result: unknown) => void;
-  reject!: (error: unknown) => void;
-  readonly #controller = new AbortController();
-  readonly #callersSignal: AbortSignal | undefined;
-  #graceTimer: NodeJS.Timeout | undefined;
-
-  constructor(runId: string, signal: AbortSignal | undefined) {
-    this.runId = runId;
-    this.call = new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
-    });
-    this.#callersSignal = signal;
-    if (signal?.aborted) this.handleEvent();
-    else signal?.addEventListener("abort", this);
-  }
-
-  get signal(): AbortSignal {
-    return this.#controller.signal;
-  }
-
-  /** Called when the caller's signal aborts. */
-  handleEvent(): void {
-    this.cancel(this.#callersSignal?.reason);
-  }
-
-  cancel(reason: unknown): void {
-    // Cancelled work ends at once, unless it waits for the store. The caller then gets an error, and the work goes on.
-    this.#graceTimer ??= setTimeout(
-      () => this.reject(unrecordedCancelError(this.runId, this.signal.reason)),
-      CANCEL_GRACE_MS,
-    );
-    this.#controller.abort(reason);
-  }
-
-  dispose(): void {
-    clearTimeout(this.#graceTimer);
-    this.#callersSignal?.removeEventListener("abort", this);
-  }
-}
+import { RunCall } from "./run-call.js";
 
 /** The calls to a runtime that are in progress. Closing the runtime waits for them. */
 export class Calls {
   readonly #open = new Set<Promise<unknown>>();
-  readonly #runs = new Set<TrackedRun>();
+  readonly #runs = new Set<RunCall>();
   readonly #controller = new AbortController();
   readonly #cleanups = new Set<() => Promise<void>>();
   /** `runtime.close` has been called. Runs may still be finishing. */
@@ -97,26 +45,36 @@ export class Calls {
     call.then(forget, forget);
   }
 
-  /** Tracks a call for one run. The signal that `work` gets aborts with the caller's signal, and on `cancel`. */
-  trackRun<T>(
+  /**
+   * Tracks a call for one run, which the caller's signal and `cancel` can cancel. `work` gets what `prepare` resolves.
+   * They are apart so that a run which waits does not keep the promises of an async function around both.
+   */
+  trackRun<T, Prepared = undefined>(
     runId: string,
     signal: AbortSignal | undefined,
-    work: (signal: AbortSignal, run: Pick<TrackedRun, "owner">) => Promise<T>,
+    work: (call: RunCall, prepared: Prepared) => Promise<T>,
+    prepare?: (call: RunCall) => Promise<Prepared>,
   ): Promise<T> {
     if (this.isClosing) return Promise.reject(closedError());
-    const run = new TrackedRun(runId, signal);
-    this.#runs.add(run);
-    run.work = started(work, run).then(
-      (result) => this.#forget(run).resolve(result),
-      (error) => this.#forget(run).reject(error),
-    );
-    return run.call as Promise<T>;
+    const call = new RunCall(runId, signal);
+    this.#runs.add(call);
+    const fail = (error: unknown) => this.#end(call).reject(error);
+    const begin = (prepared?: Prepared) => {
+      try {
+        work(call, prepared as Prepared).then((result) => this.#end(call).resolve(result), fail);
+      } catch (error) {
+        fail(error);
+      }
+    };
+    if (prepare) prepare(call).then(begin, fail);
+    else begin();
+    return call.result as Promise<T>;
   }
 
-  #forget(run: TrackedRun): TrackedRun {
-    this.#runs.delete(run);
-    run.dispose();
-    return run;
+  #end(call: RunCall): RunCall {
+    this.#runs.delete(call);
+    call.end();
+    return call;
   }
 
   /** Cancels the calls for a run, also those that are still starting or waiting, and says whether there were any. */
@@ -129,23 +87,23 @@ export class Calls {
     return this.#cancel(({ owner }) => owner?.user === user && (tenant === undefined || owner?.tenant === tenant));
   }
 
-  async #cancel(matches: (run: TrackedRun) => boolean): Promise<boolean> {
+  async #cancel(matches: (run: RunCall) => boolean): Promise<boolean> {
     const runs = [...this.#runs].filter(matches);
     for (const run of runs) run.cancel(new DOMException("runtime.cancel was called", "AbortError"));
-    await Promise.allSettled(runs.map((run) => run.call));
+    await Promise.allSettled(runs.map((run) => run.result));
     return runs.length > 0;
   }
 
   /** Resolves when the calls that this process now has for a run have ended. */
   async ended(runId: string): Promise<void> {
-    await Promise.all([...this.#runs].filter((run) => run.runId === runId).map((run) => run.work));
+    await Promise.all([...this.#runs].filter((run) => run.runId === runId).map((run) => run.ended()));
   }
 
   /** Refuses new calls, and resolves when the open ones have ended. After `drainMs`, it aborts `closed`. */
   async drain(drainMs: number): Promise<void> {
     this.isClosing = true;
     const timer = setTimeout(() => this.#controller.abort(closedError()), Math.min(drainMs, 2 ** 31 - 1));
-    await Promise.allSettled([...this.#open, ...[...this.#runs].map((run) => run.work)]);
+    await Promise.allSettled([...this.#open, ...[...this.#runs].map((run) => run.ended())]);
     while (this.#open.size) await Promise.allSettled(this.#open);
     clearTimeout(timer);
     this.isDrained = true;
@@ -160,17 +118,4 @@ export class Calls {
   async runCleanups(): Promise<void> {
     await Promise.all([...this.#cleanups].map((cleanup) => cleanup()));
   }
-}
-
-function started<T>(work: (signal: AbortSignal, run: TrackedRun) => Promise<T>, run: TrackedRun): Promise<T> {
-  try {
-    return work(run.signal, run);
-  } catch (error) {
-    return Promise.reject(error);
-  }
-}
-
-function unrecordedCancelError(runId: string, cause: unknown): RunError {
-  const message = `Run "${runId}" was cancelled while its store was not answering. Read the run later to see how far it got.`;
-  return new RunError("RUN_CANCELLED", message, { runId, cause });
 }

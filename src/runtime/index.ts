@@ -18,6 +18,7 @@ export { noteRuntime, oldestOpenRuntime } from "./open-runtimes.js";
 export type { Queue, QueueClient } from "./queue.js";
 export type { Recovered } from "./recovery.js";
 export { type RunRequest, startRequest } from "./requests.js";
+export type { RunCall } from "./run-call.js";
 export { idsOf } from "./run-span.js";
 export { Runner } from "./runner.js";
 export { runtimeWith } from "./runtime.js";

@@ -31,11 +31,13 @@ import { ValueError } from "../store/index.js";
 import type { CallersTrace } from "../telemetry/index.js";
 import { answersByPause, stillWaiting } from "./answers.js";
 import type { ForkRequest, QueueOptions, ResumeRequest, RunRequest, StartRequest } from "./requests.js";
+import type { RunCall } from "./run-call.js";
 import type { Services } from "./services.js";
 
 /** How a caller follows and cancels a run. */
 export interface RunCaller extends CallersTrace {
-  signal?: AbortSignal | undefined;
+  /** Through which the run is cancelled. A schedule has none. */
+  call?: RunCall;
   context?: AppContext | undefined;
   emit?: (event: ProgressEvent) => void;
   /** Set when the caller is a worker. */

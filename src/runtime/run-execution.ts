@@ -130,8 +130,7 @@ class RunExecution {
     this.#core.leases.hold(run, this.#lease);
     for (const observer of this.#core.observers) observer.onStart?.(run.record);
     this.#countOutcome = run.metrics?.runStarted(run.flow, span.span.spanContext());
-    if (caller.signal?.aborted) this.handleEvent();
-    caller.signal?.addEventListener("abort", this);
+    caller.call?.setRun(run);
     run.emit?.({ type: "run.started", flow: run.flow, traceId: span.traceId });
 
     this.#startMark = performance.now();
@@ -140,11 +139,6 @@ class RunExecution {
       (state) => this.#end(executor, { state }),
       (cause) => this.#end(executor, { cause }),
     );
-  }
-
-  /** Called when the caller's signal aborts. */
-  handleEvent(): void {
-    this.#run.stop("cancelled", this.#segment.caller.signal?.reason);
   }
 
   async #end(executor: Executor, ended: Ended): Promise<RunResult> {
@@ -175,7 +169,7 @@ class RunExecution {
       }
       throw error;
     } finally {
-      caller.signal?.removeEventListener("abort", this);
+      caller.call?.setRun(undefined);
       endRunSpan(span, outcome, run.record.usage);
       this.#countOutcome?.(outcome);
       this.#core.leases.drop(run);

@@ -127,7 +127,8 @@ export class Runner implements RunTarget<RunResult> {
   }
 
   /** Runs a wait that ends early if the caller cancels or the runtime closes. */
-  #wait<T>(runId: string, { signal }: RunCaller, wait: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  #wait<T>(runId: string, { call }: RunCaller, wait: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const signal = call?.signal;
     return withAnySignal([signal, this.#core.closed], (either) =>
       wait(either).catch((cause) => {
         if (!either.aborted || cause !== either.reason) throw cause;

@@ -8,15 +8,19 @@ import { currentCase, runIdInCase } from "./experiments.js";
 import { type RunCaller, submit } from "./lifecycle.js";
 import type { QueueClient } from "./queue.js";
 import { forkRequest, type RunRequest, resumeRequest, startRequest, tracedRequest } from "./requests.js";
+import type { RunCall } from "./run-call.js";
 import type { RuntimeCore } from "./services.js";
 import type { ForkOptions, ResumeOptions, RunOptions, Runtime } from "./types.js";
 
 /** A call whose options are not checked yet. `request` checks them later, so a bad option never throws at once. */
 interface Call {
   runId: string;
-  options: CallersTrace & Pick<RunCaller, "signal" | "context">;
+  options: CallersTrace & Pick<RunCaller, "context"> & { signal?: AbortSignal | undefined };
   request(): RunRequest | Promise<RunRequest>;
 }
+
+/** The reader of `runtime.stream`. */
+type Reader = Pick<RunCaller, "emit"> & { signal: AbortSignal };
 
 /** The methods that start, resume and fork runs. `beforeStart` is awaited before each new run. */
 export function runsApi(
@@ -43,24 +47,32 @@ export function runsApi(
       : startCall(target, second, options);
 
   /** Runs `work` as a call that `runtime.cancel` can abort, and that `runtime.close` waits for. */
-  function track<T>(call: Call, work: (request: RunRequest, caller: RunCaller) => Promise<T>, stream?: RunCaller) {
+  function track<T>(call: Call, work: (request: RunRequest, caller: RunCaller) => Promise<T>, stream?: Reader) {
     const { traceparent, tracestate, context } = call.options;
     const given = (stream ?? call.options).signal;
     // A signal of the wrong type is reported when the options are checked.
     const callerSignal = typeof given?.addEventListener === "function" ? given : undefined;
-    return core.calls.trackRun(call.runId, callerSignal, async (signal, tracked) => {
-      const request = await call.request();
-      if (request.type !== "resume") tracked.owner = request.settings;
-      // The flow of an experiment is not deployed, so it must not be listed, nor continue real runs.
-      if (request.type === "start" && !request.settings.experiment) await beforeStart(request.graph);
-      return work(request, { emit: stream?.emit, traceparent, tracestate, context, signal });
-    });
+    const emit = stream?.emit;
+    return core.calls.trackRun(
+      call.runId,
+      callerSignal,
+      (tracked, request: RunRequest) => work(request, { call: tracked, emit, traceparent, tracestate, context }),
+      (tracked) => prepare(call, tracked),
+    );
+  }
+
+  async function prepare(call: Call, tracked: RunCall): Promise<RunRequest> {
+    const request = await call.request();
+    if (request.type !== "resume") tracked.owner = request.settings;
+    // The flow of an experiment is not deployed, so it must not be listed, nor continue real runs.
+    if (request.type === "start" && !request.settings.experiment) await beforeStart(request.graph);
+    return request;
   }
 
   const runHere = (request: RunRequest, caller: RunCaller) => submit(core, background.runner, request, caller);
   /** An experiment tests the code of this process, which workers may not have. */
   const queueToUse = () => (currentCase() ? undefined : queue);
-  const run = (call: Call, stream?: RunCaller) =>
+  const run = (call: Call, stream?: Reader) =>
     track(call, (request, caller) => queueToUse()?.run(request, caller) ?? runHere(request, caller), stream);
 
   /** Resolves once the run is stored. The tracked call goes on for as long as this process executes the run. */

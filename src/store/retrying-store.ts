@@ -33,6 +33,11 @@ export function isOutage(error: unknown): error is StoreError {
   );
 }
 
+interface Retrying {
+  signal?: AbortSignal | undefined;
+  canRepeat?: () => boolean;
+}
+
 /** A store whose calls are tried again during an outage, for up to `outageMs` each. No commit is applied twice. */
 export class RetryingStore implements Store {
   /** The same store without retries, for callers that want to fail at once in an outage. */
@@ -80,28 +85,47 @@ export class RetryingStore implements Store {
   }
 
   /** Calls `attempt` until it gets past an outage, the time is up, or the signal aborts. */
-  async retrying<T>(
+  retrying<T>(attempt: (isRetry: boolean) => Promise<T>, options: Retrying = {}): Promise<T> {
+    const began = performance.now();
+    // The first try is outside the async loop, which would cost every commit more than the memory store does.
+    return this.#try(attempt, false).then(this.#answered, (error) => this.#retry(error, began, attempt, options));
+  }
+
+  readonly #answered = <T>(result: T): T => {
+    this.#hasAnswered = true;
+    return result;
+  };
+
+  #try<T>(attempt: (isRetry: boolean) => Promise<T>, isRetry: boolean): Promise<T> {
+    try {
+      return this.#hung ? Promise.reject(this.#hung) : Promise.resolve(attempt(isRetry));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async #retry<T>(
+    firstError: unknown,
+    began: number,
     attempt: (isRetry: boolean) => Promise<T>,
-    { signal, canRepeat }: { signal?: AbortSignal | undefined; canRepeat?: () => boolean } = {},
+    { signal, canRepeat }: Retrying,
   ): Promise<T> {
     const stopped = this.#stopped.signal;
-    const began = performance.now();
-    for (let tries = 0, tried = began; ; tries++, tried = performance.now()) {
-      if (this.#hung) throw this.#hung;
-      try {
-        const result = await attempt(tries > 0);
-        this.#hasAnswered = true;
-        return result;
-      } catch (error) {
-        if (!isOutage(error)) throw error;
-        const now = performance.now();
-        if (stopped.aborted && now - tried >= HANGING_MS) this.#hung = error;
-        // A store that has never answered probably has a wrong address or password, so that fails at once.
-        if (!this.#hasAnswered || stopped.aborted || now - began >= this.#outageMs || canRepeat?.() === false)
-          throw error;
-      }
+    for (let tries = 0, tried = began, error = firstError; ; tries++) {
+      if (!isOutage(error)) throw error;
+      const now = performance.now();
+      if (stopped.aborted && now - tried >= HANGING_MS) this.#hung = error;
+      // A store that has never answered probably has a wrong address or password, so that fails at once.
+      if (!this.#hasAnswered || stopped.aborted || now - began >= this.#outageMs || canRepeat?.() === false)
+        throw error;
       const delayMs = Math.min(MAX_DELAY_MS, FIRST_DELAY_MS * 2 ** tries) * (0.5 + Math.random() / 2);
       await withAnySignal([signal, stopped], (either) => wait(delayMs, either)).catch(() => signal?.throwIfAborted());
+      tried = performance.now();
+      try {
+        return await this.#try(attempt, true);
+      } catch (next) {
+        error = next;
+      }
     }
   }
 }

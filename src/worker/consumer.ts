@@ -44,7 +44,7 @@ export function startConsumer({ bull, newConnection }: OpenQueue, options: Consu
     if (job.data?.format > (job.name === "schedule" ? SCHEDULE_FORMAT : FORMAT)) return backOff(job, 30_000);
     try {
       if (job.name === "schedule") return await core.calls.track(() => processScheduleJob(context, job));
-      return await core.calls.trackRun(job.data.runId, undefined, (signal) => processJob(context, job, signal));
+      return await core.calls.trackRun(job.data.runId, undefined, (call) => processJob(context, job, call));
     } catch (error) {
       if (error instanceof ConflictError || isStopping) return "again";
       warn("a run had to be put off, and will be tried again", error);

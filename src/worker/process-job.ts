@@ -20,6 +20,7 @@ import {
 import {
   failRun,
   loadAfterDeath,
+  type RunCall,
   type Runner,
   type RuntimeCore,
   setAside,
@@ -57,7 +58,7 @@ export function backOff({ attemptsStarted }: Job, maxDelayMs: number): JobOutcom
 }
 
 /** Does what the store says is next for a job's run. It can be repeated at any point, by this worker or another. */
-export async function processJob(worker: WorkerContext, job: Job<RunJob>, signal: AbortSignal): Promise<JobOutcome> {
+export async function processJob(worker: WorkerContext, job: Job<RunJob>, call: RunCall): Promise<JobOutcome> {
   const { core, producer, feeds, maxDeaths } = worker;
   const { store } = core;
   const { runId } = job.data;
@@ -97,7 +98,7 @@ export async function processJob(worker: WorkerContext, job: Job<RunJob>, signal
     // The order matters: read the run, check the job's lock, then take the run only if it is unchanged. A worker that
     // freezes in between then cannot take the run from the worker that replaced it. A queued run has no such worker.
     if (!record.isQueued && !(await job.extendLock(job.token ?? "", core.leaseMs))) return "done";
-    return executeJob(worker, job, graph, stored, signal);
+    return executeJob(worker, job, graph, stored, call);
   });
 }
 
@@ -112,7 +113,7 @@ async function executeJob(
   job: Job,
   graph: Graph,
   stored: StoredRun,
-  signal: AbortSignal,
+  call: RunCall,
 ): Promise<JobOutcome> {
   const { core, connections, producer } = worker;
   const { record } = stored;
@@ -154,7 +155,7 @@ async function executeJob(
   };
 
   try {
-    const caller = { signal, emit, assignment, ...traceFields(trace.setSpan(parent, span)) };
+    const caller = { call, emit, assignment, ...traceFields(trace.setSpan(parent, span)) };
     const { status, pauses } = await worker.runner.takeOver(stored, graph, {}, caller);
     const waitsForSubflows = status === "paused" && pauses.every(({ kind }) => kind === "subflow");
     await feed.flush(hasStarted && !waitsForSubflows ? {} : undefined);

@@ -71,7 +71,8 @@ export class RedisQueueClient implements QueueClient {
 
   async run(request: RunRequest, caller: RunCaller): Promise<RunResult> {
     const { runId } = request;
-    const { signal, emit } = caller;
+    const { emit } = caller;
+    const signal = caller.call?.signal;
     await this.start(request, caller);
     return withAnySignal([signal, this.#core.closed], async (either) => {
       try {

@@ -4,7 +4,7 @@ import { StepLimitError } from "../errors.js";
 import type { Ready } from "../scheduler.js";
 import { checkFinalState } from "../state/parse.js";
 import { Progress, type Token } from "../state/progress.js";
-import { runStep } from "../steps/envelope.js";
+import { startStep } from "../steps/envelope.js";
 import { PAUSED, type Scope } from "../steps/scope.js";
 import type { ActiveRun } from "./active-run.js";
 import { migrationOf } from "./migrate.js";
@@ -87,14 +87,15 @@ export class GraphExecutor {
       this.#countCycleStep(node);
       const seen = progress.enter(ready, id);
       const spec = nodeSpec(run, this.#graph, node.definition as NodeDefinition, seen);
-      const step =
-        isNew && !this.#scope.id && run.record.start.pauseBefore?.includes(node.name)
-          ? breakpoint(run, childId(id, "breakpoint:")).then(() => runStep(this.#scope, id, spec))
-          : runStep(this.#scope, id, spec);
-      step.then(
-        () => this.#exit(progress, node, id, seen, isNew),
-        (error) => this.#stop(node, error),
-      );
+      const outcome = {
+        resolve: () => this.#exit(progress, node, id, seen, isNew),
+        reject: (error: unknown) => this.#stop(node, error),
+      };
+      if (isNew && !this.#scope.id && run.record.start.pauseBefore?.includes(node.name)) {
+        breakpoint(run, childId(id, "breakpoint:"))
+          .then(() => startStep(this.#scope, id, spec, outcome))
+          .catch(outcome.reject);
+      } else startStep(this.#scope, id, spec, outcome);
     } catch (error) {
       this.#stop(node, error);
     }

@@ -61,7 +61,7 @@ export class Progress {
   /** Sends a node's token to its targets, and returns the nodes that this makes ready. */
   leave(node: PlanNode, token: Token, targets: readonly string[]): Ready<Token>[] {
     if (targets.length > 1) markFork(token.view);
-    return this.#scheduler.finish(node, token, new Set(targets));
+    return this.#scheduler.finish(node, token, targets);
   }
 
   /** Applies the changes that `runtime.fork` made to the state at this step. */

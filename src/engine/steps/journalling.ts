@@ -1,9 +1,9 @@
-// The layers that read a step's outcome from the journal, and write it there.
+// Reads a step's outcome from the journal, and writes it there.
 
 import { copy } from "../../flow/index.js";
 import { ValueError } from "../../store/index.js";
 import { errorFrom, errorInfo } from "../../telemetry/index.js";
-import type { Layer, RunningStep } from "./running-step.js";
+import type { RunningStep } from "./running-step.js";
 import { PAUSED, type Scope } from "./scope.js";
 import type { StepSpec } from "./spec.js";
 
@@ -32,23 +32,36 @@ export function handledFailure(parent: Scope, id: string, { kind, runsAgain }: S
   return parent.retriesFailures || kind === "item" || runsAgain ? undefined : parent.run?.record.survived(id);
 }
 
-export const record: Layer = async (step, next) => {
-  step.parent.stepBegan();
+/** Ends a step that has a result. Its caller gets that once it is committed. */
+export function record(step: RunningStep, value: unknown): void {
   try {
-    let value: unknown;
-    let committed: Promise<void> | undefined;
-    try {
-      value = await next(step);
-      committed = recordValue(step, value);
-    } catch (error) {
-      return await recordError(step, error);
-    }
-    await committed;
-    return value;
-  } finally {
-    step.parent.stepEnded();
+    settle(step, recordValue(step, value), () => value);
+  } catch (error) {
+    recordError(step, error);
   }
-};
+}
+
+/** Ends a step that has failed, paused or been cancelled. */
+export function recordError(step: RunningStep, error: unknown): void {
+  settle(step, recordFailure(step, error), (result) => result);
+}
+
+function settle(
+  { parent, outcome }: RunningStep,
+  ended: Promise<unknown> | undefined,
+  resultOf: (ended: unknown) => unknown,
+): void {
+  Promise.resolve(ended).then(
+    (result) => {
+      parent.stepEnded();
+      outcome.resolve(resultOf(result));
+    },
+    (error) => {
+      parent.stepEnded();
+      outcome.reject(error);
+    },
+  );
+}
 
 function recordValue({ spec, recorder, fellBack }: RunningStep, value: unknown): Promise<void> | undefined {
   const { kind, name, rebuild } = spec;
@@ -63,7 +76,7 @@ function recordValue({ spec, recorder, fellBack }: RunningStep, value: unknown):
 }
 
 /** Rejects with the error, unless the step turns its failures into results. */
-async function recordError(step: RunningStep, error: unknown): Promise<unknown> {
+async function recordFailure(step: RunningStep, error: unknown): Promise<unknown> {
   const { kind, breaker, guard, failure, hasErrorEdge, runsAgain } = step.spec;
   const status = error === PAUSED ? "paused" : step.isStopped(error) ? "cancelled" : "failed";
   const info = status === "failed" ? errorInfo(error) : undefined;

@@ -1,7 +1,7 @@
 import { copy, type MapOptions } from "../../flow/index.js";
 import { childId } from "../../journal/index.js";
 import { digest, encode } from "../../store/index.js";
-import { runStep } from "./envelope.js";
+import { startStep } from "./envelope.js";
 import { hasNoEffects } from "./replay-hook.js";
 import { PAUSED, type Scope } from "./scope.js";
 import type { StepSpec } from "./spec.js";
@@ -20,35 +20,49 @@ export function mapSpec<Item, T>(
   const ids = items.map((item, index) => childId(id, itemKey(item, index)));
   const guard = { retry, timeoutMs };
 
-  const run = async (scope: Scope) => {
-    const results = new Array<T>(items.length);
-    let next = 0;
-    let paused = false;
-    const worker = async () => {
-      while (next < items.length) {
-        scope.throwIfEnded();
-        const index = next++;
-        const span = index < MAX_ITEM_SPANS && { name: "item", attributes: { "tropism.item.index": index } };
-        const spec: StepSpec<T> = {
-          kind: "item",
-          name: `${index}`,
-          guard,
-          span,
-          hasNoEffects: hasNoEffects(fn),
-          run: () => fn(items[index] as Item, index),
+  const itemSpec = (index: number): StepSpec<T> => ({
+    kind: "item",
+    name: `${index}`,
+    guard,
+    span: index < MAX_ITEM_SPANS && { name: "item", attributes: { "tropism.item.index": index } },
+    hasNoEffects: hasNoEffects(fn),
+    run: () => fn(items[index] as Item, index),
+  });
+
+  const run = (scope: Scope) =>
+    new Promise<T[]>((resolve, reject) => {
+      const results = new Array<T>(items.length);
+      let [next, running, hasPaused] = [0, 0, false];
+      const fail = (error: unknown) => {
+        next = items.length;
+        reject(error);
+      };
+      const onError = (error: unknown) => {
+        if (error !== PAUSED) return fail(error);
+        hasPaused = true;
+        running--;
+        startItems();
+      };
+      const start = (index: number) => {
+        const onResult = (result: T) => {
+          results[index] = result;
+          running--;
+          startItems();
         };
+        running++;
+        scope.throwIfEnded();
+        startStep(scope, ids[index] as string, itemSpec(index), { resolve: onResult, reject: onError });
+      };
+      const startItems = () => {
         try {
-          results[index] = await runStep(scope, ids[index] as string, spec);
+          while (running < concurrency && next < items.length) start(next++);
+          if (!running) hasPaused ? reject(PAUSED) : resolve(results);
         } catch (error) {
-          if (error !== PAUSED) throw error;
-          paused = true;
+          fail(error);
         }
-      }
-    };
-    await Promise.all(Array.from({ length: Math.min(concurrency, items.length) }, worker));
-    if (paused) throw PAUSED;
-    return results;
-  };
+      };
+      startItems();
+    });
 
   const rebuild = () => {
     const done = ids.map((itemId) => parent.run?.record.completed.get(itemId));

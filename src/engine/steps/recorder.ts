@@ -143,27 +143,17 @@ export class StepRecorder implements StepReport {
     const { usage, assumedUsd, responseModel } = this;
     const input = this.#arguments ?? this.input;
     const retried = this.#retryErrors;
-    const committed = host.write?.(
-      {
-        type: "step",
-        id,
-        kind,
-        name,
-        at: this.#startedAt,
-        ms,
-        retried,
-        retriedMs: this.#retryTimesMs,
-        input,
-        request: this.request && packRequest(this.request, host.run?.record),
-        usage,
-        assumedUsd,
-        status,
-        value,
-        error,
-        rescue,
-      },
-      this.span,
-    );
+    // Most steps have none of the later fields, and the journal would have to copy the entry to leave them out.
+    const entry: StepEntry = { type: "step", id, kind, name, at: this.#startedAt, ms, status };
+    if (retried) Object.assign(entry, { retried, retriedMs: this.#retryTimesMs });
+    if (input !== undefined) entry.input = input;
+    if (this.request) entry.request = packRequest(this.request, host.run?.record);
+    if (usage) entry.usage = usage;
+    if (assumedUsd !== undefined) entry.assumedUsd = assumedUsd;
+    if (value !== undefined) entry.value = value;
+    if (error) entry.error = error;
+    if (rescue) entry.rescue = rescue;
+    const committed = host.write?.(entry, this.span);
 
     if (kind === "model" || usage) this.#parent.noteCall(usage);
 

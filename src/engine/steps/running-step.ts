@@ -8,6 +8,12 @@ import { PAUSED, type Scope } from "./scope.js";
 import type { Slot } from "./slot.js";
 import type { StepSpec } from "./spec.js";
 
+/** Where the result or the error of a step goes. Neither function may throw. */
+export interface Outcome<T = unknown> {
+  resolve(this: void, value: T): void;
+  reject(this: void, error: unknown): void;
+}
+
 /** One layer of the envelope. It calls `next` for the layers inside it. It may reject, but must not throw. */
 export type Layer = (step: RunningStep, next: Next) => Promise<unknown>;
 export type Next = (step: RunningStep) => Promise<unknown>;
@@ -20,6 +26,7 @@ export class RunningStep implements BreakerHooks {
   readonly id: string;
   readonly spec: StepSpec<unknown, Scope>;
   readonly recorder: StepRecorder;
+  readonly outcome: Outcome;
   /** The number of the latest attempt, its place in a rate limit, the breaker that admitted it, and its scope. */
   attempt = 1;
   slot: Slot | undefined;
@@ -28,10 +35,11 @@ export class RunningStep implements BreakerHooks {
   /** Set once the fallback has taken over. */
   fellBack: Pick<StepEntry, "rescue" | "error"> | undefined;
 
-  constructor(parent: Scope, id: string, spec: StepSpec<unknown, Scope>) {
+  constructor(parent: Scope, id: string, spec: StepSpec<unknown, Scope>, outcome: Outcome) {
     this.parent = parent;
     this.id = id;
     this.spec = spec;
+    this.outcome = outcome;
     this.recorder = new StepRecorder(parent, id, spec);
   }
 

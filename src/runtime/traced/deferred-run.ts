@@ -10,6 +10,7 @@ import { RunRecord, runAttributes } from "../../journal/index.js";
 import { type CallersTrace, errorInfo, extractTraceContext } from "../../telemetry/index.js";
 import { beginEntry, startEntry } from "../lifecycle.js";
 import { tracedRequest } from "../requests.js";
+import type { RunCall } from "../run-call.js";
 import { execute } from "../run-execution.js";
 import { startRunSpan } from "../run-span.js";
 import type { RuntimeCore } from "../services.js";
@@ -77,7 +78,7 @@ export function deferredRuns(core: RuntimeCore, sweep: () => void) {
         body = undefined;
         return output === undefined ? undefined : { output };
       };
-      const run = async (signal: AbortSignal) => {
+      const run = async (call: RunCall) => {
         const { name, input, options } = describe();
         const state = input === undefined ? {} : { input: copy(input) };
         if (input !== undefined) body = new SentBody();
@@ -87,7 +88,7 @@ export function deferredRuns(core: RuntimeCore, sweep: () => void) {
           startRunSpan(graph, runId, runAttributes(request.settings), {}),
         );
         const start = { ...startEntry(core, { ...request, entries: [] }, span.traceId, span.spanId), at: startedAt };
-        const segment = { graph, span, caller: { signal, context: options.context }, turn: undefined, hasBegun: true };
+        const segment = { graph, span, caller: { call, context: options.context }, turn: undefined, hasBegun: true };
         const result = execute(core, { record: new RunRecord(runId) }, [start, beginEntry(graph, {}, state)], segment);
         sweep();
         const [{ status }] = await Promise.all([result, start.experiment ?? core.flows.announce(graph).catch(warn)]);

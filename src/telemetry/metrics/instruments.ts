@@ -45,6 +45,13 @@ export class Instruments {
     const config = { name, help, labelNames, buckets, collect: flush, enableExemplars: true, registers: [] };
     const update = this.#define(({ Histogram }) => new Histogram<string>(config), flush);
     return {
+      /** Counts one value several times. */
+      observeMany(labels: Labels, value: number, count: number): void {
+        update((histogram) => {
+          const series = histogram.labels(labels);
+          for (let i = 0; i < count; i++) series.observe(value);
+        });
+      },
       /** The trace of `span` becomes the bucket's exemplar, if it is sampled. */
       observe(labels: Labels, value: number, span?: SpanContext): void {
         if (!isAmount(value)) return;

@@ -6,7 +6,6 @@ import { LabelLimit } from "./label-limits.js";
 import { modelMetrics } from "./models.js";
 
 const STEP = ["flow", "kind", "name"];
-const FIRST_BUCKET_MS = (SECONDS[0] as number) * 1000;
 const MAX_BATCH = 100;
 
 /** How a step ended. */
@@ -26,6 +25,13 @@ export interface StepMeter {
   ended(end: StepEnd): void;
 }
 
+/** Completed steps of one bucket that prom-client has not been told of. */
+interface Batch {
+  count: number;
+  totalSeconds: number;
+  hasExemplar: boolean;
+}
+
 /** The steps of one kind in one flow, with a meter for each name. */
 interface StepGroup {
   labels: Labels;
@@ -36,7 +42,7 @@ interface StepGroup {
 /**
  * The metrics of all that passes through the envelope: nodes, model calls, tool calls and the rest. prom-client checks
  * and hashes the labels on each update, which would add over 10% to a step that does little. So the steps that complete
- * within the first bucket are handed over in batches, and those in flight are a plain number until a scrape.
+ * are handed over in batches, one for each bucket, and those in flight are a plain number until a scrape.
  */
 export function stepMetrics(make: Instruments) {
   const kinds = new Map<string, { names: LabelLimit; byFlow: Map<string, StepGroup> }>();
@@ -66,15 +72,18 @@ export function stepMetrics(make: Instruments) {
     // rate() sees a rare event only if its series existed before it.
     retries.inc(labels, 0);
     for (const outcome of ["completed", "failed", "fallback"]) ended.inc({ ...labels, outcome }, 0);
-    let batch = { count: 0, totalMs: 0, hasExemplar: false };
-    const flush = () => {
-      const { count, totalMs } = batch;
-      batch = { count: 0, totalMs: 0, hasExemplar: false };
-      if (count) ended.inc({ ...labels, outcome: "completed" }, count);
+    const batches: (Batch | undefined)[] = [];
+    const flush = (bucket: number) => {
+      const { count = 0, totalSeconds = 0 } = batches[bucket] ?? {};
+      batches[bucket] = undefined;
+      if (!count) return;
+      ended.inc({ ...labels, outcome: "completed" }, count);
       // The mean is in the same bucket as each of these steps, and gives the same sum.
-      for (let i = 0; i < count; i++) seconds.observe(labels, totalMs / count / 1000);
+      seconds.observeMany(labels, Math.min(totalSeconds / count, SECONDS[bucket] as number), count);
     };
-    flushes.push(flush);
+    flushes.push(() => {
+      for (const bucket of batches.keys()) flush(bucket);
+    });
     return {
       retried: () => retries.inc(labels),
       firstChunk() {},
@@ -83,22 +92,27 @@ export function stepMetrics(make: Instruments) {
         const { flow = "", kind } = group.labels;
         // One counter holds all costs, so that alerts on spending see these too. A spread subflow counts its own.
         if (usage?.addedCostUsd && kind !== "flow") cost.inc({ flow, model: `${kind}:${name}` }, usage.addedCostUsd);
-        const isFast = outcome === "completed" && durationMs < FIRST_BUCKET_MS;
-        // The first sampled step of each batch is recorded at once, to renew the bucket's exemplar.
-        if (isFast && (batch.hasExemplar || !isSampled(span))) {
-          batch.totalMs += durationMs;
-          if (++batch.count >= MAX_BATCH) flush();
-          return;
+        const value = durationMs / 1000;
+        const bucket = outcome === "completed" ? bucketOf(value) : -1;
+        if (bucket >= 0) {
+          const batch = batches[bucket] ?? { count: 0, totalSeconds: 0, hasExemplar: false };
+          batches[bucket] = batch;
+          if (batch.hasExemplar || !isSampled(span)) {
+            batch.totalSeconds += value;
+            if (++batch.count >= MAX_BATCH) flush(bucket);
+            return;
+          }
+          // The first sampled step of each batch is recorded at once, to renew the bucket's exemplar.
+          batch.hasExemplar = true;
         }
-        batch.hasExemplar ||= isFast;
         ended.inc({ ...labels, outcome });
-        seconds.observe(labels, durationMs / 1000, span);
+        seconds.observe(labels, value, span);
       },
     };
   }
 
   /** `flow` must have passed through a `LabelLimit`. */
-  return function stepStarted(flow: string, kind: string, stepName: string, attributes: Attributes = {}): StepMeter {
+  return function stepStarted(flow: string, kind: string, stepName: string, attributes?: Attributes): StepMeter {
     const { names, byFlow } =
       kinds.get(kind) ?? insert(kinds, kind, { names: new LabelLimit(100, 500), byFlow: new Map() });
     const group: StepGroup =
@@ -106,8 +120,14 @@ export function stepMetrics(make: Instruments) {
     const name = names.of(stepName, flow);
     const meter = group.meters.get(name) ?? insert(group.meters, name, newMeter(group, name));
     group.inFlight++;
-    return kind === "model" ? callStarted(meter, flow, name, attributes) : meter;
+    return kind === "model" ? callStarted(meter, flow, name, attributes ?? {}) : meter;
   };
+}
+
+/** The first bucket that holds a duration, or -1. */
+function bucketOf(seconds: number): number {
+  for (let bucket = 0; bucket < SECONDS.length; bucket++) if (seconds <= (SECONDS[bucket] as number)) return bucket;
+  return -1;
 }
 
 function insert<T>(map: Map<string, T>, key: string, value: T): T {
