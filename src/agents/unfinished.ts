@@ -9,8 +9,6 @@ import {
   parentId,
   RUN,
   type RunRecord,
-  THREAD,
-  unfinishedRuns,
   wasRescued,
   wasResumed,
 } from "../journal/index.js";
@@ -26,9 +24,6 @@ export const MAIN = "";
 const MAX_TURNS_SINCE_STOP = 10;
 const MAX_CHARS_SINCE_STOP = 1000;
 
-/** Cached for each execution of a run. It holds the thread's lease, so the list cannot change meanwhile. */
-const unfinishedFor = new WeakMap<object, ReturnType<typeof unfinishedRuns>>();
-
 /** Says that the agents and patterns in the calling node keep their conversation under a key of the state. */
 export function keepConversationIn(key: string): void {
   const { run, record, flowId } = currentFlow();
@@ -36,21 +31,16 @@ export function keepConversationIn(key: string): void {
 }
 
 /** Registers the calling agent or pattern on its thread, and returns the unfinished turns to add to its `messages`. */
-export async function syncUnfinishedTurns(messages: readonly AgentMessage[]): Promise<AgentMessage[]> {
+export function syncUnfinishedTurns(messages: readonly AgentMessage[]): AgentMessage[] {
   const { run, record, flowId: id, outerIds } = currentFlow();
-  const threadId = record.start.thread?.id;
-  if (threadId === undefined) return [];
+  const runs = run.unfinishedRuns;
+  if (!runs) return [];
   const joined = conversationsIn(record);
   if (outerIds.some((each) => joined.has(each))) return [];
   const keptAs = id ? joined.get(parentId(id)) : MAIN;
   const name = keptAs ?? id.replace(/#\d+/g, "");
   if (!joined.has(id)) void run.append({ type: "conversation", id, name });
 
-  const { store } = run;
-  const reading =
-    unfinishedFor.get(run) ?? store.read(THREAD, threadId).then((log) => unfinishedRuns(store, log, run.runId));
-  unfinishedFor.set(run, reading);
-  const runs = await reading;
   const isResumed = wasResumed(record);
   const earlier = [...runs.values()].filter(
     (other): other is RunRecord => other !== undefined && (!isResumed || other.start.at < record.start.at),

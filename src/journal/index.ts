@@ -99,6 +99,7 @@ export { ancestorIds, childId, EMBEDDER_STEP, isEmbedderStep, isInside, nameIn, 
 export { type Step, stepTree } from "./step-tree.js";
 export {
   readThread,
+  readThreadEnd,
   readThreadHead,
   readTurns,
   THREAD,

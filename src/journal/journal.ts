@@ -25,14 +25,14 @@ function hasUndefined(entry: Entry): boolean {
   return false;
 }
 
-function newBatch(): Batch {
+function newBatch(entries: string[] = []): Batch {
   let resolve: Batch["resolve"] = ignore;
   let reject: Batch["reject"] = ignore;
   const committed = new Promise<void>((onCommit, onError) => {
     resolve = onCommit;
     reject = onError;
   });
-  return { entries: [], ownership: undefined, head: undefined, otherWrites: [], committed, resolve, reject };
+  return { entries, ownership: undefined, head: undefined, otherWrites: [], committed, resolve, reject };
 }
 
 function fail(batch: Batch, error: unknown): void {
@@ -62,6 +62,8 @@ export class Journal {
   /** The batches that could not be committed during an outage. The first may still have been applied. */
   #heldBack: Batch[] = [];
   #next: Batch | undefined;
+  /** The first entries of a batch that nothing has asked for yet. */
+  #early: string[] | undefined;
   #last = Promise.resolve();
   #yieldAt = performance.now() + MAX_BLOCKING_MS;
   readonly #onFailure: ((error: unknown) => void) | undefined;
@@ -89,12 +91,18 @@ export class Journal {
    * Resolves when the entry is committed. Throws at once, adding nothing, if it holds a value that cannot be stored.
    */
   append(entry: Entry): Promise<void> {
+    this.appendWithNext(entry);
+    return this.#batch().committed;
+  }
+
+  /** Appends an entry that gets no commit of its own. It is for one that a resume would write again, just as it was. */
+  appendWithNext(entry: Entry): void {
     const kept = hasUndefined(entry) ? withoutUndefined(entry) : entry;
     const { text, stored } = this.record.values.encode(kept, this.#texts);
     this.record.add(stored);
-    const batch = this.#batch();
-    batch.entries.push(text);
-    return batch.committed;
+    if (this.#next) this.#next.entries.push(text);
+    else if (this.#early) this.#early.push(text);
+    else this.#early = [text];
   }
 
   /** Rewrites the head, in one commit with what has just been appended and with writes to other logs. */
@@ -123,7 +131,8 @@ export class Journal {
   // These are not async functions, which would add several promises to every step. Each costs much while tracing.
   #batch(): Batch {
     if (this.#next) return this.#next;
-    const batch = newBatch();
+    const batch = newBatch(this.#early);
+    this.#early = undefined;
     this.#last.then(
       () => this.#commit(batch),
       (error) => fail(batch, error),

@@ -90,15 +90,29 @@ class ThreadCache extends Map<string, typeof EMPTY> implements CopyHolder {
   }
 }
 
+/** A thread's log, with its entries from the position `from` on. */
+interface LogEnd {
+  log: Log | undefined;
+  from: number;
+}
+
+/** Reads a thread's head. If the thread is remembered, its new turns come with it, and `readThread` need not read again. */
+export async function readThreadEnd(store: Store, threadId: string): Promise<LogEnd> {
+  const turns = caches.get(store)?.get(threadId)?.turns;
+  const from = turns ? turns - 1 : Infinity;
+  return { log: await store.read(THREAD, threadId, turns ? { from } : undefined), from };
+}
+
 /** A thread after its first `turns` runs. Recent threads are remembered, so that a turn reads only what is new. */
-export async function readThread(store: Store, threadId: string, turns: number): Promise<Thread> {
+export async function readThread(store: Store, threadId: string, turns: number, end?: LogEnd): Promise<Thread> {
   if (!turns) return EMPTY;
   const cache = caches.get(store) ?? new ThreadCache();
   caches.set(store, cache);
   const cached = cache.get(threadId);
   const known = cached && cached.turns <= turns ? cached : EMPTY;
   const from = Math.max(0, known.turns - 1);
-  const log = await store.read(THREAD, threadId, { from, limit: turns - from });
+  const isRead = end?.from === from && end.log?.length === turns;
+  const log = isRead ? end.log : await store.read(THREAD, threadId, { from, limit: turns - from });
   const { entries = [], createdAt = 0 } = log ?? {};
   if (log?.first) {
     // The memory store has dropped its turns.

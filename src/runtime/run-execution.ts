@@ -82,6 +82,7 @@ export async function execute(
     emit,
     resumption,
     assignment,
+    unfinishedRuns: turn?.unfinishedRuns,
     context,
     replay: activeCase?.replay,
     budget: core.budgets.forRun(journal.record.entries, activeCase),

@@ -12,6 +12,7 @@ import {
   type RunRecord,
   readHead,
   readThread,
+  readThreadEnd,
   readThreadHead,
   stillUnread,
   THREAD,
@@ -34,6 +35,8 @@ export interface Turn {
   sent: readonly Part[];
   /** That state, migrated if the flow has changed since. */
   migratedState: Fields;
+  /** The runs on the thread that have not completed, by id. */
+  unfinishedRuns: ReadonlyMap<string, RunRecord | undefined>;
   /** Takes the thread. It goes in the commit that takes the run, and conflicts if another run took the thread first. */
   claim: LogWrite;
   /** Adds the completed run to the thread. It goes in the commit that ends the run. */
@@ -53,7 +56,11 @@ export interface WantedThread {
   claimOf(log: LogInfo | undefined): Claim | Promise<Claim>;
 }
 
-const holderOf = (log: LogInfo): string => readThreadHead(log).runId;
+/** The run that may be at work on a thread, unless it is `runId`. A run is on the list of unfinished ones until it completes. */
+function otherHolder(log: LogInfo | undefined, runId: string): string | undefined {
+  const { runId: holder, unfinished } = log ? readThreadHead(log) : { runId };
+  return holder === runId || unfinished?.includes(holder) === false ? undefined : holder;
+}
 
 /** Executes the runs of a thread one at a time. A runtime keeps its own in order, and the store excludes other processes. */
 export class Threads {
@@ -91,11 +98,12 @@ export class Threads {
   }
 
   async #turn({ id, claimOf }: WantedThread, { runId, graph }: WaitingRun, signal: AbortSignal): Promise<Turn> {
-    let log = await this.#store.read(THREAD, id);
-    let owner = await claimOf(log);
-    while (log && holderOf(log) !== runId && (await waitWhileActive(this.#store, holderOf(log), signal))) {
-      log = await this.#store.read(THREAD, id);
-      owner = await claimOf(log);
+    const end = await readThreadEnd(this.#store, id);
+    const { log } = end;
+    const owner = await claimOf(log);
+    const holder = otherHolder(log, runId);
+    if (holder !== undefined && (await waitWhileActive(this.#store, holder, signal))) {
+      return this.#turn({ id, claimOf }, { runId, graph }, signal);
     }
     const { revision = 0, length: at = 0 } = log ?? {};
     if (log?.first) {
@@ -105,7 +113,7 @@ export class Threads {
           "The next run begins the thread anew. To keep every thread, use a store such as sqliteStore.",
       );
     }
-    const thread = await readThread(this.#store, id, at);
+    const thread = await readThread(this.#store, id, at, end);
     const { state } = thread;
     const migratedState = withoutPerRunKeys(graph, carriedState(id, thread, graph));
     const unfinishedById = await unfinishedRuns(this.#store, log, runId);
@@ -117,6 +125,7 @@ export class Threads {
       state,
       sent: thread.sent,
       migratedState,
+      unfinishedRuns: unfinishedById,
       claim: { ...write, ifRevision: revision, head: head([...new Set([...unfinishedById.keys(), runId])]) },
       finish(record, final) {
         const next =
@@ -154,9 +163,9 @@ export async function nextThreadState(store: Store, id: string, graph: Graph): P
 
 /** Whether a run other than this one is active on a thread. */
 export async function isThreadBusy(store: Store, id: string, runId: string): Promise<boolean> {
-  const log = await store.read(THREAD, id);
-  const holder = log && holderOf(log) !== runId ? await store.read(RUN, holderOf(log)) : undefined;
-  return holder !== undefined && isActive(readHead(holder));
+  const holder = otherHolder(await store.read(THREAD, id), runId);
+  const log = holder === undefined ? undefined : await store.read(RUN, holder);
+  return log !== undefined && isActive(readHead(log));
 }
 
 function withoutPerRunKeys({ perRun }: Graph, state: Fields): Fields {

@@ -17,7 +17,7 @@ export const begin: AgentNode = async (config, state, ctx) => {
   checkSameUser(`The input of "${name}"`, state.user, ctx.user);
   checkPairs(state.messages);
   const limits = within(config.limits, state.handoff?.limits);
-  const unfinishedTurns = await syncUnfinishedTurns(state.messages);
+  const unfinishedTurns = syncUnfinishedTurns(state.messages);
   const earlier = addMessages(state.messages, unfinishedTurns);
   const asked = earlier.length;
   const progress: Progress = { next: "finish", asked, turns: 0, limits, system: "" };

@@ -69,6 +69,7 @@ export class ActiveRun implements StepHost, RunContext {
   /** The answers of this resume that no pause has taken yet. */
   unusedAnswers: Map<string, unknown> | undefined;
   readonly answeredBy: Resumption["answeredBy"] | undefined;
+  readonly unfinishedRuns: RunContext["unfinishedRuns"];
   readonly migration: MigrateEntry | undefined;
   /** The pauses that were reached, and the steps that were skipped because they still wait, since the last resume. */
   #reachedPauses: Set<string> | undefined;
@@ -92,6 +93,7 @@ export class ActiveRun implements StepHost, RunContext {
       emit?: (event: ProgressEvent) => void;
       resumption?: Resumption;
       assignment?: Assignment;
+      unfinishedRuns?: RunContext["unfinishedRuns"];
       context: AppContext;
       replay?: ReplayHook | undefined;
       /** `undefined` for a run that has no limit. */
@@ -110,6 +112,7 @@ export class ActiveRun implements StepHost, RunContext {
     this.replay = settings.replay ?? (this.record.start.replay && NO_RECORDING);
     this.emit = settings.emit;
     this.assignment = settings.assignment;
+    this.unfinishedRuns = settings.unfinishedRuns;
     this.unusedAnswers = settings.resumption && new Map(settings.resumption.answers);
     this.answeredBy = settings.resumption?.answeredBy;
     this.migration = settings.resumption?.migration;

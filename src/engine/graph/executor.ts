@@ -120,7 +120,7 @@ export class GraphExecutor {
     targets = knownTargets(node, this.#run.record.routes.get(id)),
   ): void {
     if (!targets) {
-      takeBranches(this.#run, this.#scope, { flow: this.#graph.name, node, id, state: token.view.state })
+      takeBranches(this.#run, this.#scope, { graph: this.#graph, node, id, state: token.view.state })
         .then((taken) => this.#leave(progress, node, id, token, knownTargets(node, taken) ?? []))
         .catch((error) => this.#stop(node, error));
       return;

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import { didYouMean } from "../../errors/suggest.js";
-import { type Fields, type PlanNode, type Route, shown } from "../../flow/index.js";
+import { type Fields, type Graph, type PlanNode, type Route, shown } from "../../flow/index.js";
 import { childId, type RouteEntry } from "../../journal/index.js";
 import { UpdateError } from "../errors.js";
 import type { Scope } from "../steps/scope.js";
@@ -20,16 +20,16 @@ export function knownTargets(node: PlanNode, journalled: RouteEntry | undefined)
 export async function takeBranches(
   run: ActiveRun,
   scope: Scope,
-  from: { flow: string; node: PlanNode; id: string; state: Fields },
+  from: { graph: Graph; node: PlanNode; id: string; state: Fields },
 ): Promise<RouteEntry> {
-  const { flow, node, id, state } = from;
+  const { graph, node, id, state } = from;
   const to: string[] = [];
   for (const [index, route] of node.routes.entries()) {
     if (route.type === "branch") to.push(...checkedTargets(route, await route.pick(state)));
     if (route.type !== "choose") continue;
     const { name, branch } = route;
     const request = {
-      flow,
+      flow: graph.name,
       name,
       options: branch.options,
       context: await branch.context(state),
@@ -45,7 +45,9 @@ export async function takeBranches(
   }
   scope.throwIfEnded();
   const entry: RouteEntry = { type: "route", id, to };
-  await run.append(entry);
+  // An agent's branches follow from its state alone. A user's may not, so it is committed before its target starts.
+  if (graph.agent) run.journal.appendWithNext(entry);
+  else await run.append(entry);
   return entry;
 }
 

@@ -75,6 +75,8 @@ export interface RunContext {
   readonly store: Store;
   readonly log: Logger;
   readonly instructions: StoredInstructions;
+  /** The unfinished runs of its thread, when it took its turn. They cannot change while it holds the thread. */
+  readonly unfinishedRuns: ReadonlyMap<string, RunRecord | undefined> | undefined;
   /** Set when someone reads the run's events. */
   readonly emit: ((event: ProgressEvent) => void) | undefined;
   /** Journals an entry. If a user's value in it cannot be stored, the error calls that value `source`. */

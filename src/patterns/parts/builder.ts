@@ -71,7 +71,7 @@ export class PatternBuilder<Own extends z.ZodRawShape = Record<never, never>> {
     this.#builder.node(name, async (fields: Fields, ctx: Context): Promise<Fields> => {
       const { messages } = fields as StateWith<Own>;
       // Done in every node. A separate node would change the flow's shape, and stored runs could not resume.
-      const unfinishedTurns = await syncUnfinishedTurns(messages);
+      const unfinishedTurns = syncUnfinishedTurns(messages);
       const state = { ...fields, messages: addMessages(messages, unfinishedTurns) } as StateWith<Own>;
       if (maxCostUsd !== undefined) shareCostLimit(maxCostUsd);
       const runner = new TurnRunner(this.#options, state, ctx, defaults);

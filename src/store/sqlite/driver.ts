@@ -8,7 +8,7 @@ export interface Database {
   prepare<Row = unknown>(
     sql: string,
   ): {
-    run(...values: unknown[]): { lastInsertRowid: number | bigint };
+    run(...values: unknown[]): { changes: number; lastInsertRowid: number | bigint };
     get(...values: unknown[]): Row | undefined;
     all(...values: unknown[]): Row[];
   };

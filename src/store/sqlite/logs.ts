@@ -31,6 +31,10 @@ function prepare(db: Database) {
     ),
     updateHead: db.prepare("UPDATE logs SET revision = ?, first = ?, length = ?, labels = ?, head = ? WHERE key = ?"),
     updateEnds: db.prepare("UPDATE logs SET first = ?, length = ? WHERE key = ?"),
+    lengthen: db.prepare("UPDATE logs SET length = ? WHERE kind = ? AND id = ? AND revision = ? AND length = ?"),
+    appendEntry: db.prepare(
+      "INSERT INTO entries (log, position, value) VALUES ((SELECT key FROM logs WHERE kind = ? AND id = ?), ?, ?)",
+    ),
     deleteLog: db.prepare("DELETE FROM logs WHERE key = ?"),
     insertLabel: db.prepare("INSERT INTO labels (kind, label, created_at, id) VALUES (?, ?, ?, ?)"),
     deleteLabel: db.prepare("DELETE FROM labels WHERE kind = ? AND label = ? AND created_at = ? AND id = ?"),
@@ -139,6 +143,7 @@ export class SqliteLogs {
     const now = Date.now();
     return commits.map((writes) => {
       try {
+        if (writes.length === 1 && this.#appended(writes[0] as LogWrite)) return undefined;
         // All conditions are checked before the first change, so a conflict has nothing to roll back.
         for (const planned of writes.map((write) => this.#plan(write, now))) this.#apply(planned);
         return undefined;
@@ -147,6 +152,14 @@ export class SqliteLogs {
         throw error;
       }
     });
+  }
+
+  /** Applies a write that only appends at a known place, as a run's steps do, without reading the log's head. */
+  #appended({ kind, id, ifRevision, ifLength, append, head, remove, reset, dropBefore }: LogWrite): boolean {
+    if (!append || !ifRevision || ifLength === undefined || head || remove || reset || dropBefore) return false;
+    if (!this.#sql.lengthen.run([ifLength + append.length, kind, id, ifRevision, ifLength]).changes) return false;
+    for (const [at, entry] of append.entries()) this.#sql.appendEntry.run([kind, id, ifLength + at, entry]);
+    return true;
   }
 
   #plan(write: LogWrite, now: number): PlannedWrite {

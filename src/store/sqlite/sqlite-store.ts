@@ -49,8 +49,8 @@ export function sqliteStore(
   // Resolved now, since the working directory may change before the first use.
   const file = resolve(path);
   const connection = new LazyConnection(open, (logs) => logs.close());
-  const waiting: WaitingCommit[] = [];
-  let writing = false;
+  /** The commits that are next, for as long as a writer is there to take them. */
+  let waiting: WaitingCommit[] | undefined;
 
   function use<Result>(work: (logs: SqliteLogs) => Result): Promise<Result> {
     return connection.use((logs) =>
@@ -65,13 +65,21 @@ export function sqliteStore(
   }
 
   /** A transaction costs far more than a row, so the commits of one turn of the event loop share one. */
-  async function writeWaiting(logs: SqliteLogs): Promise<void> {
-    writing = true;
-    while (waiting.length > 0) {
-      await nextTurn();
-      await write(logs, waiting.splice(0));
-    }
-    writing = false;
+  function startWriter(): WaitingCommit[] {
+    const commits: WaitingCommit[] = [];
+    const stop = () => {
+      if (waiting === commits) waiting = undefined;
+    };
+    const writeAll = async (logs: SqliteLogs) => {
+      // It stays for one more turn after each write, since a run's next commit usually comes at once.
+      for (await nextTurn(); commits.length > 0; await nextTurn()) await write(logs, commits.splice(0));
+      stop();
+    };
+    connection.use(writeAll).catch((error: unknown) => {
+      stop();
+      for (const commit of commits) commit.reject(error);
+    });
+    return commits;
   }
 
   async function write(logs: SqliteLogs, batch: readonly WaitingCommit[]): Promise<void> {
@@ -130,20 +138,20 @@ export function sqliteStore(
   }
 
   return {
-    async commit(writes) {
-      checkCommit(writes);
-      await connection.use(
-        (logs) =>
-          new Promise<void>((resolve, reject) => {
-            waiting.push({ writes, resolve, reject });
-            if (!writing) void writeWaiting(logs);
-          }),
-      );
-    },
+    commit: (writes) =>
+      new Promise((resolve, reject) => {
+        checkCommit(writes);
+        waiting ??= startWriter();
+        waiting.push({ writes, resolve, reject });
+      }),
     read: (kind, id, range) => query((logs) => logs.read(kind, id, range)),
     list: (kind, page) => query((logs) => logs.list(kind, page)),
     kinds: () => query((logs) => logs.kinds()),
     purge: () => use((logs) => logs.purge()),
-    close: () => connection.close(),
+    close() {
+      // The writer finishes what it has. A later commit opens the file again.
+      waiting = undefined;
+      return connection.close();
+    },
   };
 }

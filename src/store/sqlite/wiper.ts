@@ -26,6 +26,8 @@ export class PageWiper {
   #file: number | undefined;
   /** How far the log has been searched. Its salt changes each time that it starts again. */
   #searched = { salt: 0n, frames: 0 };
+  /** The salt of frames that are left from an earlier round of the log. */
+  #oldSalt: bigint | undefined;
 
   constructor(db: Database) {
     this.#db = db;
@@ -37,7 +39,9 @@ export class PageWiper {
   /** Wipes only if the log is long enough for a checkpoint, as the next write may then start it again. */
   wipeIfDue(): void {
     const salt = this.#saltAt(this.#offsetOf(this.#checkpointFrames - 1) + 8);
-    if (salt !== undefined && salt === this.#saltAt(16)) this.wipe();
+    if (salt === undefined || salt === this.#oldSalt) return;
+    if (salt === this.#saltAt(16)) this.wipe();
+    else this.#oldSalt = salt;
   }
 
   wipe(): void {

@@ -1,0 +1,52 @@
+import { agent, memoryStore, tool } from "tropism";
+import { scriptedModel } from "tropism/testing";
+import { expect, test } from "vitest";
+import { z } from "zod";
+import { runtime, say, single } from "../support/flows.js";
+
+/** A view of a store that notes its calls. A runtime remembers threads for each view, as another process would. */
+function watched(store, calls = []) {
+  const noted =
+    (method) =>
+    (...args) => {
+      calls.push(method);
+      return store[method](...args);
+    };
+  return Object.fromEntries(["commit", "read", "list", "kinds", "close"].map((method) => [method, noted(method)]));
+}
+
+test("an agent's turn with one tool call reads the store once, and gives its routes no commits", async () => {
+  const calls = [];
+  const own = runtime({ store: watched(memoryStore(), calls) });
+  const tools = [tool({ name: "look", description: "Looks", input: z.object({}), run: () => "Found" })];
+  const model = scriptedModel(({ messages }) =>
+    messages.at(-1).role === "tool" ? "Done" : { toolCalls: [{ name: "look", input: {} }] },
+  );
+  const clerk = agent({ name: "clerk", instructions: "Help.", model, tools });
+  const turn = () => own.run(clerk, { message: "Look" }, { threadId: "t" });
+  for (let i = 0; i < 3; i++) await turn();
+  calls.length = 0;
+  const { runId, state } = await turn();
+  expect(calls).toEqual(["read", ...Array(12).fill("commit")]);
+  expect(state.messages).toHaveLength(16);
+  expect((await own.getRun(runId)).routes).toEqual({
+    begin: ["think"],
+    think: ["act"],
+    act: ["think"],
+    "think#2": ["finish"],
+  });
+});
+
+test("a runtime that remembers a thread sees another's turns and deletions", async () => {
+  const store = memoryStore();
+  const [one, other] = [runtime({ store: watched(store) }), runtime({ store: watched(store) })];
+  const turn = async (own, text) => (await own.run(single(say(text)), {}, { threadId: "t", runId: text })).state.log;
+  for (const text of ["a", "b", "c"]) await turn(one, text);
+  await turn(other, "d");
+  expect(await turn(one, "e")).toEqual(["a", "b", "c", "d", "e"]);
+  await other.deleteRun("b");
+  expect(await turn(one, "f")).toEqual(["a", "c", "d", "e", "f"]);
+  await other.deleteThread("t");
+  await turn(other, "g");
+  expect(await turn(one, "h")).toEqual(["g", "h"]);
+});
