@@ -1,9 +1,8 @@
 import { expect, test } from "vitest";
-import { workspace } from "../support/processes.js";
-import { SUPPORT } from "./flow-modules.js";
+import { flowsIn, SUPPORT } from "./flow-modules.js";
 
 test("a thumbs-down with its expected answer goes to a file, and from there into the store", async () => {
-  const here = workspace({ "support.mjs": SUPPORT });
+  const here = flowsIn({ "support.mjs": SUPPORT });
   const { runId } = await here.json("run", "support.mjs", "--message", "how");
   await here.tropism("feedback", runId, "bad", "--expected", '{"answer":"Like so"}');
   const exported = await here.tropism("dataset", "export", "bad.csv", "--rating", "bad", "--since", "7d");

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { HEAD, served } from "../flow-files/native/support.js";
 import { projectFile, workspace } from "../support/processes.js";
 import { collector } from "../telemetry/collector.js";
-import { SUPPORT } from "./flow-modules.js";
+import { flowsIn, SUPPORT } from "./flow-modules.js";
 
 const RESEARCH = projectFile("examples/flows/research.yaml");
 
@@ -34,7 +34,7 @@ test("the research example runs against real servers, and leaves one full trace"
 });
 
 test("validate needs no keys or variables, and goes on past a bad file", async () => {
-  const here = workspace({ "bad.yml": `${HEAD}state: {}\nnodes:\n  a: { type: slep }\n` });
+  const here = flowsIn({ "bad.yml": `${HEAD}state: {}\nnodes:\n  a: { type: slep }\n` });
   const { code, stdout } = await here.tropism("validate", "bad.yml", "gone.json", RESEARCH);
   expect(await here.json("validate", RESEARCH)).toEqual({ files: [{ file: RESEARCH, faults: [] }] });
   expect(code).toBe(2);
@@ -64,7 +64,7 @@ test.for([
   ["agent", /text: It is 4 °C/],
   ["approval", /Refund \$250\? .*tropism resume/s],
 ])("the template %s runs at once with no key", async ([template, expected]) => {
-  const here = workspace();
+  const here = flowsIn({});
   await here.json("init", "new", "--template", template);
   const { code, stdout, stderr } = await here.tropism("run", "new/flow.yaml", "--message", "Hello");
   expect([code, stdout + stderr]).toEqual([0, expect.stringMatching(expected)]);

@@ -1,5 +1,10 @@
 // The source of modules for the command to run. They are written outside any project, as a first try would be.
 
+import { workspace } from "../support/processes.js";
+
+/** A workspace for flows that keep nothing between commands. `start` still makes a new process. */
+export const flowsIn = (files: Record<string, string>) => workspace(files, { statelessFlows: true });
+
 export const IMPORTS = `
 import { END, flow, START } from "tropism";
 import { scriptedModel } from "tropism/testing";

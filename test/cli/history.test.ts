@@ -1,7 +1,7 @@
 import type { RunDetails, RunPage, RunResult } from "tropism";
 import { expect, test } from "vitest";
 import { workspace } from "../support/processes.js";
-import { moduleOf, SUPPORT } from "./flow-modules.js";
+import { flowsIn, moduleOf, SUPPORT } from "./flow-modules.js";
 
 test("commands about earlier runs never create a store", async () => {
   const here = workspace();
@@ -15,7 +15,7 @@ test("commands about earlier runs never create a store", async () => {
 });
 
 test("--store wins over TROPISM_STORE, which wins over the default", async () => {
-  const here = workspace({ "f.mjs": moduleOf("") });
+  const here = flowsIn({ "f.mjs": moduleOf("") });
   const env = { TROPISM_STORE: "sqlite:env.db" };
   await here.start(["run", "f.mjs", "--store", "flag.db"], env).ended;
   expect(["flag.db", "env.db"].map(here.has)).toEqual([true, false]);
@@ -24,7 +24,7 @@ test("--store wins over TROPISM_STORE, which wins over the default", async () =>
 });
 
 test("runs filters and pages", async () => {
-  const here = workspace({ "support.mjs": SUPPORT, "f.mjs": moduleOf("", '() => { throw new Error("no"); }') });
+  const here = flowsIn({ "support.mjs": SUPPORT, "f.mjs": moduleOf("", '() => { throw new Error("no"); }') });
   const { runId } = await here.json<RunResult>("run", "support.mjs", "--message", "how", "--tag", "vip");
   await here.tropism("run", "f.mjs");
   const flows = async (line: string) =>
@@ -51,7 +51,7 @@ test("help shows a command's own options", async () => {
 });
 
 test("show draws steps, retries, decisions and cost, and never calls an unknown cost zero", async () => {
-  const here = workspace({ "support.mjs": SUPPORT });
+  const here = flowsIn({ "support.mjs": SUPPORT });
   const show = async (message: string) => {
     const { runId } = await here.json<RunResult>("run", "support.mjs", "--message", message);
     return (await here.tropism("show", runId)).stdout;
@@ -67,14 +67,14 @@ test("show draws steps, retries, decisions and cost, and never calls an unknown 
 test("show cuts a long list of steps short, but not the step that failed", async () => {
   const item = '(n) => { if (n === 90) throw new Error("bad item"); }';
   const node = `async (_, ctx) => { await ctx.map(Array(99).keys(), ${item}, { concurrency: 1 }).catch(() => {}); }`;
-  const here = workspace({ "f.mjs": moduleOf("", node) });
+  const here = flowsIn({ "f.mjs": moduleOf("", node) });
   const { runId } = await here.json<RunResult>("run", "f.mjs");
   expect((await here.tropism("show", runId)).stdout).toMatch(/failed: bad item\n.*65 more steps/);
   expect((await here.tropism("show", runId, "--all")).stdout.match(/─ item/g)).toHaveLength(91);
 });
 
 test("feedback takes a business outcome, which show and the policy's report print", async () => {
-  const here = workspace({ "support.mjs": SUPPORT });
+  const here = flowsIn({ "support.mjs": SUPPORT });
   const { runId } = await here.json<RunResult>("run", "support.mjs", "--message", "how");
   expect((await here.tropism("feedback", runId, "--outcome", "-1249.5")).stdout).toContain("an outcome of -1249.5");
   for (const text of ["1,249", "$5", ""])
@@ -85,7 +85,7 @@ test("feedback takes a business outcome, which show and the policy's report prin
 });
 
 test("feedback stores a rating, replaces it, and refuses what it cannot read", async () => {
-  const here = workspace({ "support.mjs": SUPPORT });
+  const here = flowsIn({ "support.mjs": SUPPORT });
   const { runId } = await here.json<RunResult>("run", "support.mjs", "--message", "how");
   expect(await here.json("feedback", runId, "4")).toEqual({ runId, rating: 4, reward: 0.5, decisions: 1 });
   expect((await here.tropism("feedback", runId, "-1", "--comment", "wrong team")).stdout).toContain("in place of");

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { pauseLines } from "../../src/cli/view/pauses.js";
 import { single } from "../support/flows.js";
 import { workspace } from "../support/processes.js";
-import { IMPORTS, moduleOf, oneNode } from "./flow-modules.js";
+import { flowsIn, IMPORTS, moduleOf, oneNode } from "./flow-modules.js";
 
 const OUT = "out: z.unknown().optional()";
 const asking = (options = "{}") => `async (_, ctx) => ({ out: await ctx.pause("Refund?", ${options}) })`;
@@ -46,7 +46,7 @@ test("a live run is left alone, and after kill -9 resume finishes it with no fil
 });
 
 test("recover finishes abandoned runs, and exits with 1 if one fails", async () => {
-  const here = workspace({ "pays.mjs": PAYS, "other.mjs": `${IMPORTS} export default ${oneNode("other", "")};` });
+  const here = flowsIn({ "pays.mjs": PAYS, "other.mjs": `${IMPORTS} export default ${oneNode("other", "")};` });
   for (const runId of ["good", "bad"]) await (await hanging(here, runId))();
   expect(await here.json("recover", "other.mjs")).toEqual({ runs: [] });
   const { code, stdout } = await here.tropism("recover", "other.mjs", "pays.mjs");
@@ -72,14 +72,14 @@ test.each([
   ["null", "{}", null],
   ["1042", "{ schema: z.string() }", "1042"],
 ])("--value %s, to a pause with the options %s", async (text, options, out) => {
-  const here = workspace({ "f.mjs": moduleOf(OUT, asking(options)) });
+  const here = flowsIn({ "f.mjs": moduleOf(OUT, asking(options)) });
   await here.tropism("run", "f.mjs", "--run-id", "r");
   expect((await here.json<RunResult>("resume", "r", "--value", text)).state).toEqual({ out });
 });
 
 test("several questions are answered by id, and a mistyped answer changes nothing", async () => {
   const node = 'async (_, ctx) => ({ out: await Promise.all([ctx.pause("A?"), ctx.pause("B?")]) })';
-  const here = workspace({ "f.mjs": moduleOf(OUT, node) });
+  const here = flowsIn({ "f.mjs": moduleOf(OUT, node) });
   const { stderr } = await here.tropism("run", "f.mjs", "--run-id", "r");
   const [a = "", b = ""] = [...stderr.matchAll(/tropism resume r --values '(.*)'/g)].map((match) => match[1]);
   expect((await here.json<RunResult>("resume", "r", "--values", b)).pauses).toMatchObject([{ question: "A?" }]);
@@ -92,14 +92,14 @@ test("several questions are answered by id, and a mistyped answer changes nothin
 
 test("--pause-before stops at a node, and resume uses the very export that was run", async () => {
   const twin = (out: string) => oneNode("twin", OUT, `() => ({ out: "${out}" })`);
-  const here = workspace({ "f.mjs": `${IMPORTS} export const a = ${twin("A")}, b = ${twin("B")};` });
+  const here = flowsIn({ "f.mjs": `${IMPORTS} export const a = ${twin("A")}, b = ${twin("B")};` });
   const { stderr } = await here.tropism("run", "f.mjs", "--flow", "b", "--run-id", "r", "--pause-before", "work");
   expect(stderr).toContain("Paused before work. To carry on:\n  tropism resume r\n");
   expect((await here.tropism("resume", "r")).stdout).toBe("out: B\n");
 });
 
 test("when the file has moved, resume says what to pass", async () => {
-  const here = workspace({ "f.mjs": moduleOf(OUT, asking()) });
+  const here = flowsIn({ "f.mjs": moduleOf(OUT, asking()) });
   await here.tropism("run", "f.mjs", "--run-id", "r");
   mkdirSync(join(here.dir, "new"));
   renameSync(join(here.dir, "f.mjs"), join(here.dir, "new/f.mjs"));
@@ -133,7 +133,7 @@ export default flow({ name: "counts", state: z.object({ n: z.number().default(0)
   .edge(START, "add").edge("add", "double").edge("double", END).build();`;
 
 test("show --step gives the state after a step, and fork carries on from it", async () => {
-  const here = workspace({ "f.mjs": COUNTS });
+  const here = flowsIn({ "f.mjs": COUNTS });
   await here.tropism("run", "f.mjs", "--run-id", "r");
   expect(await here.json("show", "r", "--step", "add")).toEqual({ n: 1 });
   expect((await here.tropism("show", "r", "--step", "ad")).stderr).toContain('Did you mean "add"?');
@@ -146,7 +146,7 @@ test("show --step gives the state after a step, and fork carries on from it", as
 });
 
 test("--thread carries state on, and runs and flows list what was run", async () => {
-  const here = workspace({ "f.mjs": COUNTS });
+  const here = flowsIn({ "f.mjs": COUNTS });
   expect([await here.json("flows"), here.has(".tropism")]).toEqual([{ flows: [] }, false]);
   await here.tropism("run", "f.mjs");
   await here.tropism("run", "f.mjs", "--thread", "t");
@@ -156,7 +156,7 @@ test("--thread carries state on, and runs and flows list what was run", async ()
 });
 
 test("prune spares paused runs, cancel ends one for good, and delete removes it", async () => {
-  const here = workspace({ "f.mjs": COUNTS });
+  const here = flowsIn({ "f.mjs": COUNTS });
   await here.tropism("run", "f.mjs", "--run-id", "paused", "--pause-before", "add");
   for (const runId of ["old", "new"]) await here.tropism("run", "f.mjs", "--run-id", runId);
   const prune = async (line: string) => {

@@ -1,7 +1,7 @@
 import type { RunPage, RunResult } from "tropism";
 import { expect, test } from "vitest";
 import { workspace } from "../support/processes.js";
-import { IMPORTS, moduleOf, oneNode, SUPPORT } from "./flow-modules.js";
+import { flowsIn, IMPORTS, moduleOf, oneNode, SUPPORT } from "./flow-modules.js";
 
 test("the result goes to stdout, progress to stderr, and the run to .tropism", async () => {
   const here = workspace({ "support.mjs": SUPPORT });
@@ -20,7 +20,7 @@ test("TypeScript runs, with top-level await, and its model calls are steps of th
 
 test("--flow picks among several flows, and without it the choices are listed", async () => {
   const flag = (value: string) => `which: z.string().default("${value}")`;
-  const here = workspace({
+  const here = flowsIn({
     "two.mjs": `${IMPORTS} export const a = ${oneNode("first", flag("A"))}, b = ${oneNode("second", flag("B"))};`,
     "one.mjs": `${IMPORTS} export const other = 1, a = ${oneNode("first", flag("A"))};`,
   });
@@ -30,7 +30,7 @@ test("--flow picks among several flows, and without it the choices are listed", 
 });
 
 test("--message prefers a field that is named like a message", async () => {
-  const here = workspace({ "f.mjs": moduleOf("topic: z.string().optional(), prompt: z.string().optional()") });
+  const here = flowsIn({ "f.mjs": moduleOf("topic: z.string().optional(), prompt: z.string().optional()") });
   expect((await here.tropism("run", "f.mjs", "--message", "hi")).stdout).toBe("prompt: hi\n");
 });
 
@@ -46,7 +46,7 @@ test.each([
   ["both kinds of input", ["pair.mjs", "--input", "{}", "--message", "hi"], "cannot be used with"],
   ["an unknown store", ["pair.mjs", "--input", "{}", "--store", "sqlit:x"], 'Did you mean "sqlite"?'],
 ])("%s exits with 2 and one message, and leaves no store", async (_what, args, message) => {
-  const here = workspace({
+  const here = flowsIn({
     "notes.txt": "",
     "empty.mjs": "export default 1;",
     "throws.mjs": '\nthrow new Error("no config");',
@@ -60,14 +60,14 @@ test.each([
 });
 
 test("input that does not fit the state exits with 2, names the field, and makes no run", async () => {
-  const here = workspace({ "f.mjs": moduleOf("to: z.string()") });
+  const here = flowsIn({ "f.mjs": moduleOf("to: z.string()") });
   const result = await here.tropism("run", "f.mjs", "--input", '{"to":1}', "--json");
   expect(result).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining("to: ") });
   expect(await here.json("runs")).toEqual({ runs: [] });
 });
 
 test("a failed run exits with 1 and says why once, and --json gives its id", async () => {
-  const here = workspace({ "f.mjs": moduleOf("", '() => { throw new Error("out of stock"); }') });
+  const here = flowsIn({ "f.mjs": moduleOf("", '() => { throw new Error("out of stock"); }') });
   const { code, stdout, stderr } = await here.tropism("run", "f.mjs", "--json");
   const failure = { runId: expect.any(String), status: "failed", error: { message: "out of stock", node: "work" } };
   expect([code, JSON.parse(stdout)]).toMatchObject([1, failure]);
@@ -85,7 +85,7 @@ test("--json holds dates, maps, sets and big integers, whatever the flow logs or
 
 test("Ctrl-C cancels the run, and the store says so", async () => {
   const node = '(_state, ctx) => { console.log("waiting"); return ctx.sleep(50_000); }';
-  const here = workspace({ "f.mjs": moduleOf("", node) });
+  const here = flowsIn({ "f.mjs": moduleOf("", node) });
   const running = here.start(["run", "f.mjs"]);
   await running.said("waiting");
   running.child.kill("SIGINT");
@@ -94,7 +94,7 @@ test("Ctrl-C cancels the run, and the store says so", async () => {
 });
 
 test("a reader that leaves early causes no error", async () => {
-  const here = workspace({ "f.mjs": moduleOf("text: z.string().optional()", '() => ({ text: "x".repeat(1e6) })') });
+  const here = flowsIn({ "f.mjs": moduleOf("text: z.string().optional()", '() => ({ text: "x".repeat(1e6) })') });
   const running = here.start(["run", "f.mjs"]);
   running.child.stdout.destroy();
   const { code, stderr } = await running.ended;
@@ -105,7 +105,7 @@ test("a reader that leaves early causes no error", async () => {
 test("control characters in users' text reach the terminal only as escapes", async () => {
   const text = "a\u001b[2Jb\u009b31mc\rd\u202ee";
   const node = "({ text }, ctx) => { console.log(text); ctx.log.info(text); }";
-  const here = workspace({ "f.mjs": moduleOf("text: z.string()", node) });
+  const here = flowsIn({ "f.mjs": moduleOf("text: z.string()", node) });
   const asJson = await here.tropism("run", "f.mjs", "--message", text, "--json");
   const { runId, state } = JSON.parse(asJson.stdout) as RunResult;
   expect(state.text).toBe(text);

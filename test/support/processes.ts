@@ -27,8 +27,10 @@ function memoryFolder(): string {
 /**
  * A folder that lasts for one test, in which to run programs as a user would. `inMemory` spares a test with thousands
  * of commits the wait for the disk. Tests that kill a writer stay on disk, where a commit is slow enough to be hit.
+ * `statelessFlows` says that its modules never change and keep nothing, so that commands which load them can share a
+ * process.
  */
-export function workspace(files: Record<string, string> = {}, { inMemory = false } = {}) {
+export function workspace(files: Record<string, string> = {}, { inMemory = false, statelessFlows = false } = {}) {
   const dir = mkdtempSync(join(inMemory ? memoryFolder() : tmpdir(), "tropism-"));
   onTestFinished(() => rmSync(dir, { recursive: true, force: true, maxRetries: 3 }));
   for (const [name, content] of Object.entries(files)) writeFileSync(join(dir, name), content);
@@ -40,7 +42,7 @@ export function workspace(files: Record<string, string> = {}, { inMemory = false
     return node([command, ...args], env);
   };
   const tropism = (...args: string[]) =>
-    canReuseProcess(args) ? runInReusedProcess(dir, args, inheritedEnv()) : start(args).ended;
+    canReuseProcess(args, { statelessFlows }) ? runInReusedProcess(dir, args, inheritedEnv()) : start(args).ended;
   return {
     dir,
     node,

@@ -1,4 +1,4 @@
-// Most of a short command's time goes on loading the package, so commands that only use a store share a process.
+// Most of a short command's time goes on loading the package, so commands share a process where they can.
 
 import { type ChildProcess, fork } from "node:child_process";
 import type { Readable } from "node:stream";
@@ -7,13 +7,18 @@ import { onTestFinished } from "vitest";
 const STORE_COMMANDS = new Set([
   ...["cancel", "compare", "dataset", "delete", "experiments", "export", "feedback", "flows", "import", "learn"],
   ...["policy", "prune", "report", "runs", "show", "spend", "threads", "token"],
+  ...["examples", "help", "init", "proposals", "themes"],
 ]);
+const FLOW_COMMANDS = new Set(["check-deploy", "fork", "graph", "recover", "resume", "run", "validate"]);
 
-/** Whether a command line reads no input, and loads none of the user's code, which would stay in the process. */
-export function canReuseProcess([name = "", ...rest]: readonly string[]): boolean {
+/** Whether a command line reads no input, and loads no code that could affect a later command. */
+export function canReuseProcess([name = "", ...rest]: readonly string[], { statelessFlows = false } = {}): boolean {
+  // Loading TypeScript changes how the process loads every later module.
+  if (rest.some((arg) => arg === "-" || /\.[cm]?tsx?$/.test(arg))) return false;
+  if (statelessFlows) return STORE_COMMANDS.has(name) || FLOW_COMMANDS.has(name);
   const loadsCode =
-    rest.some((arg) => /\.([cm]?[jt]sx?|ya?ml)$/.test(arg)) || (name === "show" && rest.includes("--step"));
-  return STORE_COMMANDS.has(name) && !loadsCode && !rest.includes("-");
+    rest.some((arg) => /\.([cm]?jsx?|ya?ml)$/.test(arg)) || (name === "show" && rest.includes("--step"));
+  return STORE_COMMANDS.has(name) && !loadsCode;
 }
 
 let host: { child: ChildProcess; environment: string } | undefined;
