@@ -44,26 +44,28 @@ export class WeightTable {
 
   /** Fills `sums` from `start` up to `end`, where each position's column is `offset` more than the position. */
   #sumRun({ features, weights }: FeatureVector, offset: number, sums: Float64Array, start: number, end: number): void {
-    const cells = this.#cells;
     const shift = 32 - this.bits;
+    const { cells, starts } = this.#cells.rows(
+      features.map((feature) => (feature >>> shift) + offset + start),
+      end - start,
+    );
     const last = features.length - 1;
     // Most of the learner's time goes here. Reading four rows at once lets their cache misses overlap, and
     // `| 0` spares a check for overflow at each cell.
     for (let i = 0; i <= last; i += 4) {
-      const row0 = ((features[i] as number) >>> shift) | 0;
-      const row1 = ((features[Math.min(i + 1, last)] as number) >>> shift) | 0;
-      const row2 = ((features[Math.min(i + 2, last)] as number) >>> shift) | 0;
-      const row3 = ((features[Math.min(i + 3, last)] as number) >>> shift) | 0;
+      const row0 = ((starts[i] as number) - start) | 0;
+      const row1 = ((starts[Math.min(i + 1, last)] as number) - start) | 0;
+      const row2 = ((starts[Math.min(i + 2, last)] as number) - start) | 0;
+      const row3 = ((starts[Math.min(i + 3, last)] as number) - start) | 0;
       const weight0 = weights[i] as number;
       const weight1 = i + 1 <= last ? (weights[i + 1] as number) : 0;
       const weight2 = i + 2 <= last ? (weights[i + 2] as number) : 0;
       const weight3 = i + 3 <= last ? (weights[i + 3] as number) : 0;
-      for (let position = start; position < end; position++) {
-        const column = (position + offset) | 0;
-        sums[position] =
-          (sums[position] as number) +
-          (weight0 * cells.get((row0 + column) | 0) + weight1 * cells.get((row1 + column) | 0)) +
-          (weight2 * cells.get((row2 + column) | 0) + weight3 * cells.get((row3 + column) | 0));
+      for (let at = start; at < end; at++) {
+        sums[at] =
+          (sums[at] as number) +
+          (weight0 * (cells[(row0 + at) | 0] as number) + weight1 * (cells[(row1 + at) | 0] as number)) +
+          (weight2 * (cells[(row2 + at) | 0] as number) + weight3 * (cells[(row3 + at) | 0] as number));
       }
     }
     for (let i = start; i < end; i++) sums[i] = (sums[i] as number) / WEIGHT_UNIT;
