@@ -4,9 +4,11 @@ import assert from "node:assert/strict";
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
-import { z } from "zod";
+import { watchSpans } from "./spans.mjs";
 import { range, textOf } from "./text.mjs";
 
+/** Two to the model, and one to a tool. */
+const CALLS_IN_A_TURN = 3;
 const SUBJECTS = "orders invoices customers products shipments refunds tickets articles stores coupons".split(" ");
 
 /** Resolves a function that takes a turn, and resolves its answer. */
@@ -16,12 +18,13 @@ async function assistantOf(library, store) {
     baseURL,
     model: "gpt-4o-mini",
     instructions: "You help the customers of a shop. Look things up before you answer.",
-    tools: SUBJECTS.map((subject) => ({
-      name: `search_${subject}`,
-      description: `Searches the shop's ${subject}, and returns the best matches.`,
-      input: z.object({ query: z.string().describe("What to look for"), limit: z.number().describe("How many") }),
-      run: async ({ query, limit }) => `${limit} ${subject} match ${query}.`,
-    })),
+    toolsWith: (z) =>
+      SUBJECTS.map((subject) => ({
+        name: `search_${subject}`,
+        description: `Searches the shop's ${subject}, and returns the best matches.`,
+        input: z.object({ query: z.string().describe("What to look for"), limit: z.number().describe("How many") }),
+        run: async ({ query, limit }) => `${limit} ${subject} match ${query}.`,
+      })),
     store,
   });
   return async (turn, threadId) => {
@@ -32,40 +35,29 @@ async function assistantOf(library, store) {
   };
 }
 
-/** The process's CPU time for each of the turns `first` to `last`, and the last answer. */
-async function cpuOf(take, first, last) {
-  const before = process.cpuUsage();
-  let answer;
-  for (let turn = first; turn <= last; turn++) answer = await take(turn);
-  const { user, system } = process.cpuUsage(before);
-  return { figure: (user + system) / 1000 / (last - first + 1), result: textOf(answer, 16) };
-}
-
-const inThread = (storeOf) => async (library, folder) => {
-  const take = await assistantOf(library, storeOf(folder));
-  for (const turn of range(90)) await take(turn + 1, "thread");
-  return cpuOf((turn) => take(turn, "thread"), 91, 110);
-};
+/** Takes turns to warm up and then turns that count, and gives the process's CPU time for each of those. */
+const turns =
+  ({ warmUp, counted, storeOf }) =>
+  async (library, { folder, postgres }) => {
+    const take = await assistantOf(library, storeOf?.({ sqlite: join(folder, "runs.db"), postgres }));
+    const threadId = storeOf && "thread";
+    for (const turn of range(warmUp)) await take(turn, threadId);
+    const checkSpans = await watchSpans(library);
+    const before = process.cpuUsage();
+    const answers = [];
+    for (const turn of range(counted)) answers.push(await take(warmUp + turn, threadId));
+    await checkSpans(counted * CALLS_IN_A_TURN);
+    const { user, system } = process.cpuUsage(before);
+    return { figure: (user + system) / 1000 / counted, result: textOf(answers.join(), 16) };
+  };
+const aroundTurn100 = (storeOf) => turns({ warmUp: 90, counted: 20, storeOf });
 
 export const AGENT_WORKS = {
-  turn: {
-    title: "A streamed agent turn, ms of CPU",
-    needs: "assistant",
-    async measure(library) {
-      const take = await assistantOf(library);
-      await cpuOf(take, 1, 150);
-      return cpuOf(take, 151, 300);
-    },
-  },
-  "thread-sqlite": {
-    title: "Turn 100 of a thread on SQLite, ms of CPU",
-    needs: "assistant",
-    measure: inThread((folder) => ({ sqlite: join(folder, "runs.db") })),
-  },
+  turn: { title: "A streamed turn, ms of CPU", measure: turns({ warmUp: 150, counted: 150 }) },
+  "thread-sqlite": { title: "Turn 100 on SQLite, ms of CPU", measure: aroundTurn100(({ sqlite }) => ({ sqlite })) },
   "thread-postgres": {
-    title: "Turn 100 of a thread on PostgreSQL, ms of CPU",
-    needs: "assistant",
+    title: "Turn 100 on PostgreSQL, ms of CPU",
     usesPostgres: true,
-    measure: inThread(() => ({ postgres: process.env.BENCH_POSTGRES })),
+    measure: aroundTurn100(({ postgres }) => ({ postgres })),
   },
 };

@@ -5,12 +5,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { WORKS } from "./works.mjs";
 
-const [file, work] = process.argv.slice(2);
+const [file, work, postgres] = process.argv.slice(2);
 const folder = mkdtempSync(join(tmpdir(), "tropism-peers-"));
 try {
   const importedAt = performance.now();
   const library = await import(`./libraries/${file}.mjs`);
-  console.log(JSON.stringify(await WORKS[work].measure(library, folder, importedAt)));
+  console.log(JSON.stringify(await WORKS[work].measure(library, { folder, postgres, importedAt })));
 } finally {
   rmSync(folder, { recursive: true, force: true });
 }

@@ -1,7 +1,7 @@
 // Installs the other libraries, and a Node.js that all of them run on, and then runs the benchmark with it.
 
 import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -16,9 +16,15 @@ const env = {
 };
 const run = (program, ...args) => execFileSync(program, args, { cwd: bench, env, stdio: ["ignore", 2, 2] });
 
+function isInstalled([name, version]) {
+  const manifest = join(bench, "node_modules", name, "package.json");
+  return existsSync(manifest) && JSON.parse(readFileSync(manifest, "utf8")).version === version;
+}
+
 if (!existsSync(node))
   run("micromamba", "create", "-yq", "-p", prefix, "--override-channels", "-c", "conda-forge", "nodejs=22");
-if (!existsSync(join(bench, "node_modules", "@mastra"))) run("npm", "ci", "--ignore-scripts");
+const { dependencies } = JSON.parse(readFileSync(join(bench, "package.json"), "utf8"));
+if (!Object.entries(dependencies).every(isInstalled)) run("npm", "ci", "--ignore-scripts");
 // The SQLite checkpointer of LangGraph.js needs this driver, and the bare loop uses it too.
 if (spawnSync(node, ["-e", 'require("better-sqlite3")(":memory:")'], { cwd: bench }).status)
   run("npm", "rebuild", "better-sqlite3");

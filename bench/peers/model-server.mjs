@@ -19,7 +19,7 @@ const meaningOf = ({ model, messages, tools }) => [
   messages.map(({ role, content, tool_calls, tool_call_id }) => [
     role,
     Array.isArray(content) ? content.map(({ text }) => text).join("") : (content ?? ""),
-    tool_calls?.map(({ id, function: call }) => [id, call.name, JSON.parse(call.arguments)]),
+    tool_calls?.map(({ id, function: call }) => [id, call.name, Object.entries(JSON.parse(call.arguments)).sort()]),
     tool_call_id,
   ]),
 ];

@@ -1,114 +1,29 @@
-// What is measured. Each work is given one library's flows, and resolves a figure and a result that all must share.
+// What is measured, and for whom. A work's `measure` is given one library, and resolves a figure and a result that
+// all libraries must share. One that `isSteady` gives the same figure each time, and so takes one round.
 
-import { readdirSync, statSync } from "node:fs";
-import { join } from "node:path";
-import { setTimeout } from "node:timers/promises";
 import { AGENT_WORKS } from "./agent-works.mjs";
-import { range, textOf } from "./text.mjs";
+import { OVERHEAD_WORKS, SPEED_WORKS } from "./flow-works.mjs";
 
-/** Milliseconds for each call, over at least a second, after half a second of warming up. */
-async function timed(call) {
-  const repeat = async (ms) => {
-    const start = performance.now();
-    let [calls, result] = [0, undefined];
-    while (calls < 2 || performance.now() - start < ms) [calls, result] = [calls + 1, await call()];
-    return { ms: (performance.now() - start) / calls, result };
-  };
-  await repeat(500);
-  return repeat(1000);
-}
-
-async function heapUsed() {
-  for (let i = 0; i < 3; i++) await setTimeout(20, globalThis.gc());
-  return process.memoryUsage().heapUsed;
-}
-
-const durable = (atOnce) => async (library, folder) => {
-  const run = await library.chain(20, join(folder, "runs.db"));
-  const { ms, result } = await timed(() => Promise.all(range(atOnce).map(() => run())));
-  return { figure: (20 * atOnce * 1000) / ms, result };
-};
-const fanOut = (form) => async (library) => {
-  const { ms, result } = await timed(await library[form](range(1000)));
-  return { figure: ms, result };
+/** By the names of their files in `libraries/`. */
+export const LIBRARIES = {
+  bare: "Bare loop",
+  tropism: "Tropism",
+  "tropism-traced": "**Tropism, traced**",
+  "ai-sdk": "AI SDK",
+  "ai-sdk-traced": "AI SDK, traced",
+  langgraph: "LangGraph.js",
+  "langgraph-traced": "LangGraph.js, traced",
+  mastra: "Mastra",
+  "mastra-traced": "Mastra, traced",
 };
 
-export const WORKS = {
-  ...AGENT_WORKS,
-  chain: {
-    title: "Chain of 100 nodes, µs a step",
-    async measure(library) {
-      const { ms, result } = await timed(await library.chain(100));
-      return { figure: ms * 10, result };
-    },
-  },
-  parallel: { title: "1,000 parallel nodes and a join, ms", measure: fanOut("parallel") },
-  map: { title: "Map over 1,000 items and a join, ms", measure: fanOut("map") },
-  durable1: { title: "Steps a second on SQLite, 1 run at once", isStored: true, measure: durable(1) },
-  durable100: { title: "Steps a second on SQLite, 100 at once", isStored: true, measure: durable(100) },
-  bytes: {
-    title: "A 100-turn conversation on SQLite, kB",
-    async measure(library, folder) {
-      const { say, history, close } = await library.conversation(join(folder, "runs.db"), (text) => textOf(text, 1000));
-      for (const turn of range(100)) await say(textOf(turn, 200));
-      const result = textOf((await history()).join(), 64);
-      await close();
-      const files = readdirSync(folder).filter((name) => !name.endsWith("-shm"));
-      return { figure: files.reduce((sum, name) => sum + statSync(join(folder, name)).size, 0) / 1000, result };
-    },
-  },
-  waiting: {
-    title: "10,000 runs waiting in a node, MB of heap",
-    async measure(library) {
-      let [gate, entered] = [Promise.withResolvers(), 0];
-      const run = await library.single(() => {
-        entered++;
-        return gate.promise;
-      });
-      gate.resolve(1);
-      await run();
-      [gate, entered] = [Promise.withResolvers(), 0];
-      const before = await heapUsed();
-      const runs = range(10_000).map(() => run());
-      while (entered < runs.length) await setTimeout(20);
-      const figure = ((await heapUsed()) - before) / 1e6;
-      gate.resolve(1);
-      return { figure, result: (await Promise.all(runs)).reduce((sum, each) => sum + each) };
-    },
-  },
-  paused: {
-    title: "10,000 runs paused for a person, stored in memory, MB of heap",
-    async measure(library) {
-      const pause = await library.pausing();
-      await (await pause())(1);
-      const before = await heapUsed();
-      const resumes = [];
-      while (resumes.length < 10_000) resumes.push(await pause());
-      const figure = ((await heapUsed()) - before) / 1e6;
-      return { figure, result: [await resumes[0](1), await resumes.at(-1)(2)] };
-    },
-  },
-  cold: {
-    title: "Import and first run, ms",
+const all = Object.keys(LIBRARIES);
+const withFlows = all.filter((library) => !library.startsWith("ai-sdk"));
 
-    async measure(library, _folder, importedAt) {
-      const result = await (await library.single(async () => 1))();
-      return { figure: performance.now() - importedAt, result };
-    },
-  },
-  uneven: {
-    title: "Uneven branches, % over the critical path",
-    async measure(library) {
-      const { ms, result } = await timed(
-        await library.branches(
-          [
-            [300, 20, 20],
-            [20, 20, 300],
-          ],
-          setTimeout,
-        ),
-      );
-      return { figure: (ms / 340 - 1) * 100, result };
-    },
-  },
-};
+export const TABLES = [
+  { works: AGENT_WORKS, libraries: all },
+  { works: SPEED_WORKS, libraries: withFlows },
+  { works: OVERHEAD_WORKS, libraries: withFlows },
+];
+
+export const WORKS = Object.assign({}, ...TABLES.map(({ works }) => works));

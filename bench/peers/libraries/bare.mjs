@@ -1,12 +1,9 @@
 // The floor: the same work in plain async functions, and for what is stored, one row for each step or message.
 
-import { createRequire } from "node:module";
-
-const open = (path) =>
-  createRequire(import.meta.url)("better-sqlite3")(path).exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
+import { messageTable, openSqlite } from "./tables.mjs";
 
 function table(path) {
-  const db = open(path).exec("CREATE TABLE log (value TEXT)");
+  const db = openSqlite(path).exec("CREATE TABLE log (value TEXT)");
   return { db, insert: db.prepare("INSERT INTO log VALUES (?)") };
 }
 
@@ -49,34 +46,11 @@ export function conversation(path, reply) {
 
 export const pausing = () => async () => async (answer) => answer;
 
-/** A thread as one row for each message: read when a turn starts, and added to when it ends. */
-async function messagesIn({ sqlite, postgres }) {
-  if (sqlite) {
-    const db = open(sqlite);
-    db.exec("CREATE TABLE IF NOT EXISTS messages (id INTEGER PRIMARY KEY, thread TEXT, value TEXT)");
-    const select = db.prepare("SELECT value FROM messages WHERE thread = ? ORDER BY id").pluck();
-    const insert = db.prepare("INSERT INTO messages (thread, value) VALUES (?, ?)");
-    return {
-      read: (thread) => select.all(thread),
-      add: db.transaction((thread, values) => values.map((value) => insert.run(thread, value))),
-    };
-  }
-  const pool = new (await import("pg")).Pool({ connectionString: postgres });
-  await pool.query("CREATE TABLE IF NOT EXISTS messages (id SERIAL PRIMARY KEY, thread TEXT, value TEXT)");
-  return {
-    read: async (thread) =>
-      (await pool.query("SELECT value FROM messages WHERE thread = $1 ORDER BY id", [thread])).rows.map(
-        ({ value }) => value,
-      ),
-    add: (thread, values) =>
-      pool.query("INSERT INTO messages (thread, value) SELECT $1, unnest($2::text[])", [thread, values]),
-  };
-}
-
-export async function assistant({ baseURL, model, instructions, tools, store }) {
+export async function assistant({ baseURL, model, instructions, toolsWith, store }) {
   const [{ OpenAI }, { z }] = await Promise.all([import("openai"), import("zod")]);
   const client = new OpenAI({ baseURL, apiKey: "none" });
-  const stored = store && (await messagesIn(store));
+  const tools = toolsWith(z);
+  const stored = store && (await messageTable(store));
   const definitions = tools.map(({ name, description, input }) => ({
     type: "function",
     function: { name, description, parameters: z.toJSONSchema(input) },
@@ -99,7 +73,7 @@ export async function assistant({ baseURL, model, instructions, tools, store }) 
   }
 
   return async (content, threadId, onText) => {
-    const earlier = ((await stored?.read(threadId)) ?? []).map((value) => JSON.parse(value));
+    const earlier = (await stored?.read(threadId)) ?? [];
     const added = [{ role: "user", content }];
     for (;;) {
       const reply = await generate([{ role: "system", content: instructions }, ...earlier, ...added], onText);
@@ -110,9 +84,6 @@ export async function assistant({ baseURL, model, instructions, tools, store }) 
         added.push({ role: "tool", tool_call_id: id, content: await run(input.parse(JSON.parse(call.arguments))) });
       }
     }
-    await stored?.add(
-      threadId,
-      added.map((message) => JSON.stringify(message)),
-    );
+    await stored?.add(threadId, added);
   };
 }

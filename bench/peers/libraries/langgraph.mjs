@@ -5,14 +5,23 @@ import {
   END,
   interrupt,
   MemorySaver,
-  MessagesAnnotation,
+  MessagesDeltaValue,
   Send,
   START,
   StateGraph,
+  StateSchema,
 } from "@langchain/langgraph";
+
+// Callbacks take a little less CPU this way. In the background, with a tracer, the last pieces of a fast answer are lost.
+process.env.LANGCHAIN_CALLBACKS_BACKGROUND = "false";
+
+/** Added to the options of each run. */
+export const tracing = {};
 
 const counting = (reducer = (_before, next) => next) =>
   new StateGraph(Annotation.Root({ count: Annotation({ reducer, default: () => 0 }) }));
+/** By default each checkpoint holds all the messages. This one, which is experimental, holds the new ones. */
+const chatState = () => new StateSchema({ messages: MessagesDeltaValue });
 const adding = (a, b) => a + b;
 
 async function saverOn(path) {
@@ -25,7 +34,7 @@ async function runner(builder, path) {
   const graph = builder.compile(path && { checkpointer: await saverOn(path) });
   // By default a checkpoint is written while the next step runs, so a crash can repeat a finished step.
   const stored = () => path && { durability: "sync", configurable: { thread_id: randomUUID() } };
-  return async () => (await graph.invoke({ count: 0 }, { recursionLimit: 1000, ...stored() })).count;
+  return async () => (await graph.invoke({ count: 0 }, { recursionLimit: 1000, ...stored(), ...tracing })).count;
 }
 
 export function chain(length, path) {
@@ -77,7 +86,7 @@ export function branches(paths, wait) {
 
 export async function conversation(path, reply) {
   const checkpointer = await saverOn(path);
-  const graph = new StateGraph(MessagesAnnotation)
+  const graph = new StateGraph(chatState())
     .addNode("answer", ({ messages }) => ({
       messages: [{ role: "assistant", content: reply(messages.at(-1).content) }],
     }))
@@ -104,5 +113,31 @@ export function pausing() {
     const id = randomUUID();
     await graph.invoke({ count: 0 }, { configurable: { thread_id: id } });
     return resumeOf(id);
+  };
+}
+
+async function checkpointerOn({ sqlite, postgres }) {
+  if (sqlite) return saverOn(sqlite);
+  const saver = (await import("@langchain/langgraph-checkpoint-postgres")).PostgresSaver.fromConnString(postgres);
+  await saver.setup();
+  return saver;
+}
+
+export async function assistant({ baseURL, model, instructions, toolsWith, store }) {
+  const [{ createAgent, tool }, { ChatOpenAI }, { z }] = await Promise.all([
+    import("langchain"),
+    import("@langchain/openai"),
+    import("zod"),
+  ]);
+  const agent = createAgent({
+    model: new ChatOpenAI({ model, apiKey: "none", configuration: { baseURL } }),
+    systemPrompt: instructions,
+    tools: toolsWith(z).map(({ name, description, input, run }) => tool(run, { name, description, schema: input })),
+    ...(store && { checkpointer: await checkpointerOn(store), stateSchema: chatState() }),
+  });
+  return async (content, threadId, onText) => {
+    const options = { streamMode: "messages", configurable: { thread_id: threadId }, ...tracing };
+    for await (const [message] of await agent.stream({ messages: [{ role: "user", content }] }, options))
+      if (message.type === "ai") onText(message.content);
   };
 }

@@ -1,10 +1,20 @@
 import { createStep, createWorkflow } from "@mastra/core/workflows";
 import { z } from "zod";
 
+/** Added to the options of each `Mastra`. */
+export const tracing = {};
+
 const counted = z.object({ count: z.number() });
 const stepOf = (id, execute, inputSchema = counted, outputSchema = counted) =>
   createStep({ id, inputSchema, outputSchema, execute });
-const workflowOf = (id, options) => createWorkflow({ id, inputSchema: counted, outputSchema: counted, options });
+/** Tracing needs a `Mastra`, which would otherwise save each step in memory when there is no store. */
+const workflowOf = (id, isStored) =>
+  createWorkflow({
+    id,
+    inputSchema: counted,
+    outputSchema: counted,
+    options: isStored ? {} : { shouldPersistSnapshot: () => false },
+  });
 const sum = (parts) =>
   stepOf(
     "join",
@@ -17,22 +27,23 @@ async function storeOn(path) {
   return new (await import("@mastra/libsql")).LibSQLStore({ id: "bench", url: `file:${path}` });
 }
 
+const mastraOf = async (options) =>
+  new (await import("@mastra/core")).Mastra({ ...options, ...tracing, logger: false });
+
 async function runner(builder, path) {
   let workflow = builder.commit();
-  if (path) {
-    const { Mastra } = await import("@mastra/core");
-    workflow = new Mastra({ workflows: { workflow }, storage: await storeOn(path), logger: false }).getWorkflow(
+  if (path || tracing.observability)
+    workflow = (await mastraOf({ workflows: { workflow }, storage: path && (await storeOn(path)) })).getWorkflow(
       "workflow",
     );
-  }
   return async () => {
     const { result, error } = await (await workflow.createRun()).start({ inputData: { count: 0 } });
     return result?.count ?? Promise.reject(error);
   };
 }
 
-export function chain(length, path, options) {
-  let builder = workflowOf("bench", options);
+export function chain(length, path) {
+  let builder = workflowOf("bench", Boolean(path));
   for (let i = 0; i < length; i++)
     builder = builder.then(stepOf(`n${i}`, async ({ inputData }) => ({ count: inputData.count + 1 })));
   return runner(builder, path);
@@ -105,15 +116,49 @@ export async function conversation(path, reply) {
 }
 
 export async function pausing() {
-  const [{ Mastra }, { InMemoryStore }] = await Promise.all([import("@mastra/core"), import("@mastra/core/storage")]);
+  const { InMemoryStore } = await import("@mastra/core/storage");
   const ask = stepOf("ask", async ({ resumeData, suspend }) => resumeData ?? suspend({ question: "How many?" }));
-  const workflows = { workflow: workflowOf("bench").then(ask).commit() };
-  const workflow = new Mastra({ workflows, storage: new InMemoryStore(), logger: false }).getWorkflow("workflow");
+  const workflows = { workflow: workflowOf("bench", true).then(ask).commit() };
+  const workflow = (await mastraOf({ workflows, storage: new InMemoryStore() })).getWorkflow("workflow");
   const resumeOf = (runId) => async (count) =>
     (await (await workflow.createRun({ runId })).resume({ step: "ask", resumeData: { count } })).result.count;
   return async () => {
     const run = await workflow.createRun();
     await run.start({ inputData: { count: 0 } });
     return resumeOf(run.runId);
+  };
+}
+
+async function memoryOn({ sqlite, postgres }) {
+  const storage = sqlite
+    ? await storeOn(sqlite)
+    : new (await import("@mastra/pg")).PostgresStore({ id: "bench", connectionString: postgres });
+  // By default the model is sent only the last ten messages.
+  return new (await import("@mastra/memory")).Memory({ storage, options: { lastMessages: Number.MAX_SAFE_INTEGER } });
+}
+
+export async function assistant({ baseURL, model, instructions, toolsWith, store }) {
+  const [{ Agent }, { createTool }, { createOpenAI }] = await Promise.all([
+    import("@mastra/core/agent"),
+    import("@mastra/core/tools"),
+    import("@ai-sdk/openai"),
+  ]);
+  const tools = toolsWith(z).map(({ name, description, input, run }) => [
+    name,
+    createTool({ id: name, description, inputSchema: input, execute: run }),
+  ]);
+  const built = new Agent({
+    id: "assistant",
+    name: "assistant",
+    instructions,
+    // This takes less CPU than its model router.
+    model: createOpenAI({ baseURL, apiKey: "none" }).chat(model),
+    tools: Object.fromEntries(tools),
+    memory: store && (await memoryOn(store)),
+  });
+  const agent = tracing.observability ? (await mastraOf({ agents: { built } })).getAgent("built") : built;
+  return async (message, thread, onText) => {
+    const { textStream } = await agent.stream(message, thread && { memory: { thread, resource: "user" } });
+    for await (const text of textStream) onText(text);
   };
 }

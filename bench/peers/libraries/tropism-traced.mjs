@@ -1,7 +1,9 @@
-// With OpenTelemetry's SDK recording every span. The exporter drops them, as sending them is done on another thread.
+// With OpenTelemetry's SDK recording every span.
 
 import { startTelemetry } from "../../../dist/telemetry.js";
+import { spanCounter } from "./span-counter.mjs";
 
-startTelemetry({ traceExporter: { export: (_spans, done) => done({ code: 0 }), shutdown: async () => {} } });
+const telemetry = startTelemetry({ traceExporter: spanCounter });
 
+export const countSpans = () => telemetry.flush().then(() => spanCounter.count);
 export * from "./tropism.mjs";

@@ -1,4 +1,3 @@
-import { z } from "zod";
 import {
   agent,
   append,
@@ -11,6 +10,8 @@ import {
   sqliteStore,
   tool,
 } from "../../../dist/index.js";
+// The copy that Tropism itself loads, since an application has only one.
+import { z } from "../../../node_modules/zod/index.js";
 
 const runtimeOn = (path) => createRuntime(path ? { store: sqliteStore(path) } : {});
 const counting = (reducers) => flow({ name: "bench", state: z.object({ count: z.number().default(0) }), reducers });
@@ -89,12 +90,12 @@ export function pausing() {
   return async () => resumeOf((await runtime.run(built, {})).runId);
 }
 
-export function assistant({ baseURL, model, instructions, tools, store }) {
+export function assistant({ baseURL, model, instructions, toolsWith, store }) {
   const built = agent({
     name: "assistant",
     instructions,
     model: openModel(`openai/${model}`, { baseURL, apiKey: "none" }),
-    tools: tools.map((each) => tool(each)),
+    tools: toolsWith(z).map((each) => tool(each)),
   });
   const runtime = store?.postgres ? createRuntime({ store: postgresStore(store.postgres) }) : runtimeOn(store?.sqlite);
   return async (message, threadId, onText) => {
