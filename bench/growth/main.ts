@@ -1,39 +1,62 @@
-// Whether time and memory grow in proportion to the work, and whether the heap stays flat.
+// Whether time, memory and the journal grow in proportion to the work, and whether the heap stays flat.
 
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { printTable } from "../table.js";
 
-const SIZES = { chain: 1000, parallel: 1000, map: 10_000, state: 10_000, chunks: 100_000 };
-const TRIES = 5;
+const WORKS = {
+  chain: ["Nodes in a chain", 1000],
+  parallel: ["Parallel nodes", 1000],
+  "append-chain": ["Nodes that each append to one list, in a chain", 2000],
+  "append-parallel": ["Nodes that each append to one list, in parallel", 2000],
+  map: ["Items in a map", 10_000],
+  state: ["Objects in the state, through 20 nodes", 10_000],
+  chunks: ["Stream chunks, all unread", 100_000],
+} as const;
+const TRIES = 3;
+const SECTIONS = [...Object.keys(WORKS), "journal", "soak"];
 
-function measure(...args: (string | number)[]) {
+const names = process.argv.length > 2 ? process.argv.slice(2) : SECTIONS;
+const unknown = names.find((name) => !SECTIONS.includes(name));
+if (unknown !== undefined) {
+  console.error(`No section is named "${unknown}". Choose from ${SECTIONS.join(", ")}.`);
+  process.exit(1);
+}
+
+function measure(work: string, size: number) {
   const program = fileURLToPath(new URL("measure.mjs", import.meta.url));
   const env = { OTEL_NODE_RESOURCE_DETECTORS: "none" };
   return JSON.parse(
-    execFileSync(process.execPath, ["--expose-gc", program, ...args.map(String)], { env, encoding: "utf8" }),
+    execFileSync(process.execPath, ["--expose-gc", program, work, String(size)], { env, encoding: "utf8" }),
   );
 }
 
 function medians(work: string, size: number) {
   const tries = Array.from({ length: TRIES }, () => measure(work, size));
   const median = (key: string): number => tries.map((each) => each[key]).sort((a, b) => a - b)[TRIES >> 1];
-  return { ms: median("ms"), mb: median("mb") };
+  return { ms: Math.round(median("ms")), mb: median("mb").toFixed(1) };
 }
 
-printTable(
-  Object.entries(SIZES).map(([work, size]) => {
-    const [small, large] = [medians(work, size), medians(work, size * 10)];
-    const both = (key: "ms" | "mb") => `${small[key].toFixed(1)}, ${large[key].toFixed(1)}`;
-    const ratio = (key: "ms" | "mb") => (large[key] / small[key]).toFixed(1);
-    return {
-      Work: work,
-      Size: size,
-      "ms, and at ten times": both("ms"),
-      Time: ratio("ms"),
-      "MB, and at ten times": both("mb"),
-      Memory: ratio("mb"),
-    };
-  }),
+function print(rows: Parameters<typeof printTable>[0]) {
+  if (rows.length === 0) return;
+  printTable(rows);
+  console.log();
+}
+
+print(
+  Object.entries(WORKS)
+    .filter(([work]) => names.includes(work))
+    .map(([work, [title, size]]) => {
+      const [small, large] = [medians(work, size), medians(work, size * 10)];
+      return {
+        Work: title,
+        Size: size,
+        ms: small.ms,
+        "ms at ten times": large.ms,
+        MB: small.mb,
+        "MB at ten times": large.mb,
+      };
+    }),
 );
-printTable(measure("soak", 1_000_000));
+if (names.includes("journal")) print(measure("journal", 900));
+if (names.includes("soak")) print(measure("soak", 600_000));
