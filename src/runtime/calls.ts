@@ -58,17 +58,23 @@ export class Calls {
     if (this.isClosing) return Promise.reject(closedError());
     const call = new RunCall(runId, signal);
     this.#runs.add(call);
-    const fail = (error: unknown) => this.#end(call).reject(error);
-    const begin = (prepared?: Prepared) => {
-      try {
-        work(call, prepared as Prepared).then((result) => this.#end(call).resolve(result), fail);
-      } catch (error) {
-        fail(error);
-      }
-    };
-    if (prepare) prepare(call).then(begin, fail);
-    else begin();
+    if (!prepare) this.#follow(call, work, undefined as Prepared);
+    else {
+      prepare(call).then(
+        (prepared) => this.#follow(call, work, prepared),
+        (error) => this.#end(call).reject(error),
+      );
+    }
     return call.result as Promise<T>;
+  }
+
+  #follow<Prepared>(call: RunCall, work: (call: RunCall, prepared: Prepared) => Promise<unknown>, prepared: Prepared) {
+    const fail = (error: unknown) => this.#end(call).reject(error);
+    try {
+      work(call, prepared).then((result) => this.#end(call).resolve(result), fail);
+    } catch (error) {
+      fail(error);
+    }
   }
 
   #end(call: RunCall): RunCall {

@@ -1,6 +1,6 @@
 import { memoryStore, tool, toolset } from "tropism";
 import { scriptedModel } from "tropism/testing";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { gate, httpError, runtime, single } from "../support/flows.js";
 import { served } from "../support/models.js";
@@ -157,4 +157,24 @@ test("fast steps are all counted, in a full batch or not, and a reset forgets th
   own.registry.resetMetrics();
   await own.run(stepping, {});
   expect(await counted()).toEqual([250, 250]);
+});
+
+test("steps that are counted in batches stay in their own buckets, and keep their sum", async () => {
+  let now = 1000;
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
+  const own = runtime();
+  const durations = [...Array(130).fill(5), ...Array(7).fill(6), 20, 700_000];
+  const take = (ms: number) => {
+    now += ms;
+  };
+  await own.run(
+    single(async (_state, ctx) => void (await ctx.map(durations, take, { concurrency: 1 }))),
+    {},
+  );
+  const text = await own.registry.metrics();
+  const upTo = (le: string) => sumIn(text, "tropism_step_duration_seconds_bucket", { kind: "item", le });
+  expect(["0.001", "0.005", "0.025", "600", "+Inf"].map(upTo)).toEqual([0, 130, 138, 138, 139]);
+  expect(sumIn(text, "tropism_step_duration_seconds_sum", { kind: "item" })).toBeCloseTo(700.712, 6);
+  expect(sumIn(text, "tropism_steps_total", { kind: "item", outcome: "completed" })).toBe(139);
 });

@@ -1,4 +1,4 @@
-import { trace } from "@opentelemetry/api";
+import { context, createContextKey, trace } from "@opentelemetry/api";
 import { agent, guarded, tool, traceHeaders } from "tropism";
 import { scriptedModel } from "tropism/testing";
 import { expect, test } from "vitest";
@@ -180,4 +180,22 @@ test("a guarded function's breaker opens", async () => {
   const down = guarded("down", () => Promise.reject(httpError(503)), { retry: false, breaker: { failures: 1 } });
   expect((await failureOf(down())).status).toBe(503);
   expect((await failureOf(down())).name).toBe("BreakerOpenError");
+});
+
+test("a node can read, set and delete the values of the application's trace context", async () => {
+  const spans = recorded();
+  const [outer, inner] = [createContextKey("outer"), createContextKey("inner")];
+  const flow = single(async (_state, ctx) => {
+    const changed = context.active().setValue(inner, "b").deleteValue(outer);
+    const read = () => [outer, inner].map((key) => context.active().getValue(key) ?? "none");
+    const inStep = await context.with(changed, () => ctx.step("read", read));
+    return { out: [read(), inStep, trace.getSpan(trace.deleteSpan(changed)) === undefined] };
+  });
+  const { state } = await context.with(context.active().setValue(outer, "a"), () =>
+    runtime().run(flow, {}, { user: "ann" }),
+  );
+  expect(state.out).toEqual([["a", "none"], ["none", "b"], true]);
+  const [step] = spans.named("step read");
+  expect(spans.pathOf(step).split(" > ")).toHaveLength(3);
+  expect(step.attributes["user.id"]).toBe("ann");
 });
