@@ -1,7 +1,7 @@
 // Clients such as node-fetch and axios send with `node:http`. The hook is on the class of its requests, so it does not
 // matter how or when a client imported the module. Nothing is sent before a request's first `write` or `end`.
 
-import { ClientRequest, IncomingMessage } from "node:http";
+import type { ClientRequest, IncomingMessage } from "node:http";
 import { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import type { Exchange, Refusal, ResponseHead } from "../exchange.js";
@@ -9,12 +9,15 @@ import type { Observer, Watch } from "../observer.js";
 import type { HeaderReader } from "../request.js";
 import { withoutLength } from "./handlers.js";
 
+// An import would read every export, and from Node.js 22 on, `WebSocket` then loads all of undici.
+const http = process.getBuiltinModule("node:http");
+
 type Method = "write" | "end";
 type Send = (method: Method, ...args: unknown[]) => unknown;
 
 /** Shows `observer` the requests of `node:http` and `node:https`. */
 export function hookNodeHttp(observer: Observer): void {
-  const { prototype } = ClientRequest;
+  const { prototype } = http.ClientRequest;
   const originals = { write: prototype.write, end: prototype.end };
   const senders = new WeakMap<ClientRequest, Send | false>();
   for (const method of ["write", "end"] as const) {
@@ -143,7 +146,7 @@ export function tapReadable(stream: Readable, exchange: Exchange, head: Omit<Res
 
 /** Answers in the server's place, and gives up the connection, on which no body was sent. */
 function refuse(request: ClientRequest, { status, statusText, headers, body }: Refusal): void {
-  const response = Object.assign(new IncomingMessage(new Socket()), {
+  const response = Object.assign(new http.IncomingMessage(new Socket()), {
     statusCode: status,
     statusMessage: statusText,
     httpVersion: "1.1",
@@ -153,7 +156,7 @@ function refuse(request: ClientRequest, { status, statusText, headers, body }: R
   });
   response.push(body);
   response.push(null);
-  const emit = ClientRequest.prototype.emit.bind(request);
+  const emit = http.ClientRequest.prototype.emit.bind(request);
   // Giving up the connection raises "socket hang up", which a client would retry.
   request.emit = (event: string | symbol, ...args: unknown[]) => event === "error" || emit(event, ...args);
   emit("response", response);
