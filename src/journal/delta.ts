@@ -20,7 +20,9 @@ export function tailOf(current: unknown, next: unknown): unknown[] | string | un
     return current.length >= MIN_SHARED_CHARS && next.startsWith(current) ? next.slice(current.length) : undefined;
   }
   if (!Array.isArray(current) || !Array.isArray(next) || !current.length || next.length < current.length) return;
-  return current.every((item, i) => same(item, next[i])) ? next.slice(current.length) : undefined;
+  // Not `every`, which V8 runs many times slower on a frozen list.
+  for (let i = 0; i < current.length; i++) if (!same(current[i], next[i])) return undefined;
+  return next.slice(current.length);
 }
 
 /** The delta that turns one state into another. */

@@ -94,13 +94,18 @@ function sharedEnds(a: string, b: string): [start: number, end: number] {
 
 /** The parts that pieces stand for. */
 export function unpacked(pieces: readonly Piece[], known: readonly Part[]): Part[] {
-  return pieces.flatMap((piece) => {
-    if (Array.isArray(piece)) return known.slice(piece[0], piece[0] + piece[1]);
-    const { head, text, like } = piece;
-    if (!like) return { head, text };
-    const other = known[like[0]]?.text ?? "";
-    return { head, text: other.slice(0, like[1]) + text + other.slice(other.length - like[2]) };
-  });
+  const parts: Part[] = [];
+  for (const piece of pieces) {
+    if (!Array.isArray(piece)) parts.push(newPart(piece, known));
+    else for (const part of known.slice(piece[0], piece[0] + piece[1])) parts.push(part);
+  }
+  return parts;
+}
+
+function newPart({ head, text, like }: Exclude<Piece, unknown[]>, known: readonly Part[]): Part {
+  if (!like) return { head, text };
+  const other = known[like[0]]?.text ?? "";
+  return { head, text: other.slice(0, like[1]) + text + other.slice(other.length - like[2]) };
 }
 
 /** The requests in one run's journal. It reads the entries only when it is asked, as most readers of a run never ask. */
@@ -149,7 +154,7 @@ export class RunRequests {
       chars += head.length + text.length;
       return chars > CARRIED_CHARS;
     });
-    return new KnownParts(carried).pack([...older.slice(cut + 1), ...sent.flat()]);
+    return new KnownParts(carried).pack(older.slice(cut + 1).concat(...sent));
   }
 
   #catchUp(): void {

@@ -27,13 +27,25 @@ export function parseTurn(graph: Graph, input: unknown, carried: Fields): { stat
   const kept = Object.keys(graph.schema.shape).filter((key) => Object.hasOwn(carried, key));
   checkCarried(graph, carried, isGiven);
 
-  const shape = Object.entries(graph.schema.shape).filter(([key]) => isGiven(key) || !kept.includes(key));
-  const rest = graph.schema.clone({ ...graph.schema.def, checks: [], shape: Object.fromEntries(shape) });
-  const parsed = parseInput(graph, input, true, kept.length ? rest : graph.schema);
+  const omitted = kept.filter((key) => !isGiven(key));
+  const parsed = parseInput(graph, input, true, kept.length ? schemaWithout(graph, omitted) : graph.schema);
   const state = { ...carried, ...parsed };
   const given = Object.entries(parsed).filter(([key]) => isGiven(key));
   for (const [key, value] of given) if (graph.reducers.has(key)) state[key] = reduce(graph, key, carried[key], value);
   return { state, given: Object.fromEntries(given) };
+}
+
+/** zod compiles each new schema, and a flow's turns nearly always give the same keys. So the latest one is kept. */
+const turnSchemas = new WeakMap<Graph, { name: string; schema: Graph["schema"] }>();
+
+/** A flow's schema without some keys, and without the checks that involve several. */
+function schemaWithout(graph: Graph, keys: readonly string[]): Graph["schema"] {
+  const [name, latest] = [JSON.stringify(keys), turnSchemas.get(graph)];
+  if (latest?.name === name) return latest.schema;
+  const shape = Object.entries(graph.schema.shape).filter(([key]) => !keys.includes(key));
+  const schema = graph.schema.clone({ ...graph.schema.def, checks: [], shape: Object.fromEntries(shape) });
+  turnSchemas.set(graph, { name, schema });
+  return schema;
 }
 
 /** Throws unless a thread's state fits a flow, apart from the keys that the turn's input replaces. */
