@@ -1,5 +1,5 @@
 // Builds dist/ while other processes may be reading it: all is written elsewhere, and each file that has changed is
-// moved into place whole. Types are checked by `npm run typecheck`, and before a release by `prepack`.
+// moved into place whole. Types are left to `npm run typecheck`.
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";

@@ -23,13 +23,15 @@ const tool = (name) => join(root, "node_modules", ".bin", name);
 /** @param {string} tarball */
 async function lint(tarball) {
   await check("publint", () => run(root, tool("publint"), "run", "--strict", tarball));
-  await check("are the types wrong", () => run(root, tool("attw"), "--no-definitely-typed", tarball));
+  // Each entry point takes it seconds, and a test shows that the other subpaths are declared as this one is.
+  const flags = ["--no-definitely-typed", "--entrypoints", ".", "./register"];
+  await check("are the types wrong", () => run(root, tool("attw"), tarball, ...flags));
 }
 
 /** @param {string} source */
 async function installAndUse(source) {
   writeFileSync(join(project, "package.json"), JSON.stringify({ name: "user", private: true, type: "module" }));
-  const added = await install(project, source, "zod");
+  const added = await install(project, source, "zod", `--prefer-offline=${Boolean(values.git)}`);
   await check(`the install from ${values.git ? "git" : "a tarball"} is light: ${added} packages`, () =>
     checkInstall(project, added),
   );
