@@ -1,5 +1,3 @@
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createAnthropic } from "@ai-sdk/anthropic";
 import { createOpenAI } from "@ai-sdk/openai";
@@ -8,6 +6,7 @@ import { openaiServer } from "tropism/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { collect } from "../support/flows.js";
+import { workspace } from "../support/processes.js";
 
 const thinking = { reasoningEffort: "low" };
 const named = (name) => (connection) => openModel(name, { ...connection, ...thinking });
@@ -109,9 +108,8 @@ async function serve({ dialect = "openai", open }, replies) {
 
 /** Opens one new database, as often as it is called. */
 function database() {
-  const folder = mkdtempSync(join(tmpdir(), "tropism-providers-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return () => sqliteStore(join(folder, "runs.db"));
+  const { dir } = workspace({}, { inMemory: true });
+  return () => sqliteStore(join(dir, "runs.db"));
 }
 
 /** A shop's desk. Each call has its own runtime, agent and model, as a new process has. */

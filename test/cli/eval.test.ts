@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import type { Experiment, ExperimentSummary } from "../../src/entries/eval.js";
 import { workspace } from "../support/processes.js";
+import { flowsIn } from "./flow-modules.js";
 
 const triage = (instructions: string) => `
 import { agent } from "tropism";
@@ -42,7 +43,7 @@ test("a worse prompt makes a red job that names its cases, against a stored base
 });
 
 test("a module may export a function with its cases, scorers and limits, and a flag overrides a limit", async () => {
-  const here = workspace({
+  const here = flowsIn({
     "double.mjs": `
       export default (number) => 2 * number;
       export const data = [{ input: 1 }, { input: 2 }, { input: 3 }, { input: -4 }];

@@ -5,11 +5,11 @@ import { requests } from "../learning/simulation.js";
 import { NAME, routerOf, serve } from "../support/policies.js";
 import { workspace } from "../support/processes.js";
 
-async function served(files?: Record<string, string>) {
+async function served(count: number, files?: Record<string, string>) {
   const here = workspace(files, { inMemory: true });
   const own = createRuntime({ store: sqliteStore(join(here.dir, ".tropism/runs.db")), seed: 1 });
   await own.policy(NAME).configure({ holdout: 0.3 });
-  const { runs } = await serve(own, routerOf(), requests(1), 300);
+  const { runs } = await serve(own, routerOf(), requests(1), count);
   await own.close();
   const say = async (...args: string[]) => {
     const { code, stdout, stderr } = await here.tropism(...args);
@@ -19,7 +19,7 @@ async function served(files?: Record<string, string>) {
 }
 
 test("policy lists, reports with a plot, explains and evaluates", async () => {
-  const { say } = await served();
+  const { say } = await served(300);
   expect(await say("policy")).toMatch(/^0 POLICY.*\nrouter\/way +300 +300 .* holdout 30.0%\n$/);
   const report = await say("policy", NAME);
   expect(report).toMatch(/Learning helps.*┤ .*█.*OPTION +SHARE/s);
@@ -32,7 +32,7 @@ test("policy lists, reports with a plot, explains and evaluates", async () => {
 
 test("policy changes settings and knowledge", async () => {
   const files = { "seed.csv": "text,label\nrefund,a\nparcel,c\n", "bad.csv": "text,label\nrefund,a\nparcel,cc\n" };
-  const { here, say } = await served(files);
+  const { here, say } = await served(20, files);
   for (const [verb = "", ...rest] of [
     ["freeze"],
     ["pin", "b"],
@@ -53,11 +53,11 @@ test("policy changes settings and knowledge", async () => {
   expect(await here.json("policy", "snapshots", NAME)).toMatchObject({ snapshots: [{ name: "v1" }] });
   expect(await here.json("policy")).toMatchObject({ policies: [{ name: NAME }] });
   expect(await say("policy", "rollback", NAME, "v1")).toMatch(/^0 /);
-  expect(await here.json("policy", "rebuild", NAME)).toEqual({ examples: 2, runs: 300 });
+  expect(await here.json("policy", "rebuild", NAME)).toEqual({ examples: 2, runs: 20 });
 });
 
 test("feedback takes a step, a correction and a rater, and show prints them with the decision's reason", async () => {
-  const { runs, say } = await served();
+  const { runs, say } = await served(20);
   const { runId, route } = runs[0];
   expect(await say("feedback", runId, "bad", "--step", route, "--rater", "user-1")).toContain(`on ${route}, by user-1`);
   expect(await say("feedback", runId, "--correction", "way=b")).toMatch(/^0 .*should have chosen b/);

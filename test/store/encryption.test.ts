@@ -234,9 +234,8 @@ test.each([
     await own.run(secretive, { log: ["secretinput"] });
     const { runId } = await own.run(router, { text: "secretcontext" });
     await own.feedback(runId, { rating: true, comment: "secretcomment" });
-    // Enough lessons that the next run takes a snapshot.
-    const { entries } = await store.read("policy", "router/way", { from: 0 });
-    await store.commit([{ kind: "policy", id: "router/way", append: Array(2000).fill(entries.at(-1)) }]);
+    // Enough entries that the next run takes a snapshot.
+    await store.commit([{ kind: "policy", id: "router/way", append: Array(2000).fill("null") }]);
     await own.feedback(runId, { rating: false });
     await own.run(router, { text: "again" });
     await own.flush();

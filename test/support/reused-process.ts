@@ -9,7 +9,7 @@ const STORE_COMMANDS = new Set([
   ...["policy", "prune", "report", "runs", "show", "spend", "threads", "token"],
   ...["examples", "help", "init", "proposals", "themes"],
 ]);
-const FLOW_COMMANDS = new Set(["check-deploy", "fork", "graph", "recover", "resume", "run", "validate"]);
+const FLOW_COMMANDS = new Set(["check-deploy", "eval", "fork", "graph", "recover", "resume", "run", "validate"]);
 
 /** Whether a command line reads no input, and loads no code that could affect a later command. */
 export function canReuseProcess([name = "", ...rest]: readonly string[], { statelessFlows = false } = {}): boolean {

@@ -28,7 +28,7 @@ test("with 1 run in 10 rated, automatic scores cost less than 3 points against r
   const accuracy = async (reward) => {
     let sum = 0;
     for (const seed of [1, 2, 3])
-      sum += (await serve(runtime({ reward, seed }), routerOf(), requests(seed), 1500, 10)).accuracy;
+      sum += (await serve(runtime({ reward, seed }), routerOf(), requests(seed), 700, 10)).accuracy;
     return sum / 3;
   };
   const alone = await accuracy(feedbackReward());

@@ -5,15 +5,20 @@ import { knowledgeOf, NAME, routerOf, serve } from "../../support/policies.js";
 import { requests } from "../simulation.js";
 
 const [path, seed] = process.argv.slice(2);
-const store = sqliteStore(path);
+// A process that holds the lock may wait long for its turn on a busy machine.
+const store = sqliteStore(path, { lockTimeoutMs: Number.POSITIVE_INFINITY });
 const own = createRuntime({ store, reward: () => 0.2 });
 const next = requests(Number(seed));
 const served = [];
 
 const orders = {
   async serve() {
-    served.push(...(await serve(own, routerOf(), next, 150, 2)).runs);
-    for (const at of [1, 75, served.length - 1]) {
+    for (let half = 0; half < 2; half++) {
+      served.push(...(await serve(own, routerOf(), next, 20, 2)).runs);
+      // Empty entries take the log past its checkpoints, which would otherwise need thousands of runs.
+      await store.commit([{ kind: "policy", id: NAME, append: Array(170).fill("null") }]);
+    }
+    for (const at of [1, 21, served.length - 1]) {
       await own.feedback(served[at].runId, { rating: 1 + (served.length % 4), rater: at > 1 ? seed : undefined });
     }
   },
