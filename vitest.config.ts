@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { compiledSource } from "./test/support/compiled-source.ts";
+import { SlowFirst } from "./test/support/slow-first.ts";
 
 export default defineConfig({
   plugins: [compiledSource()],
@@ -8,10 +9,11 @@ export default defineConfig({
     include: ["test/**/*.test.ts"],
     reporters: ["default", "./scripts/summary-reporter.ts"],
     // These end a test that hangs. They are long, so that a busy machine fails none.
-    testTimeout: 300_000,
-    hookTimeout: 300_000,
-    expect: { poll: { timeout: 30_000 } },
+    testTimeout: 900_000,
+    hookTimeout: 900_000,
+    expect: { poll: { timeout: 120_000 } },
     setupFiles: ["test/support/setup.ts"],
+    sequence: { sequencer: SlowFirst },
     // Many tests wait for a server, a lease or the disk, and others can use the cores meanwhile.
     maxWorkers: availableParallelism() + 2,
     // Fewer collections of short-lived objects, which the simulations make by the million.

@@ -8,7 +8,9 @@ import { DURABLE_STORES, isSkipped } from "../support/durable-stores.js";
 import { collect, failureOf, gate, runtime, say, single, untilAborted, wired } from "../support/flows.js";
 import { scratch, storeLike } from "../support/stores.js";
 
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
+const eventually = (check) => vi.waitFor(check, { interval: 10 });
+/** No outage and no lease runs out, however slow the machine is. */
+const PATIENT = { outageMs: 3_600_000, leaseMs: 3_600_000 };
 const away = () => new StoreError("STORE_UNAVAILABLE", "The store went away.");
 
 /** A store that can be switched off. `refused` resolves at the next call that it turns away. */
@@ -57,7 +59,7 @@ describe("a short outage", () => {
           return result;
         };
       const store = storeLike(inner, { commit: faulty("commit"), read: faulty("read"), list: faulty("list") });
-      const own = runtime({ store, budget: { perDayUsd: 1 }, reward: () => 0.5 });
+      const own = runtime({ store, budget: { perDayUsd: 1 }, reward: () => 0.5, ...PATIENT });
       const model = scriptedModel(["ok"], { price, maxTokens: 1 });
       const ran = [];
       const flow = wired(
@@ -265,7 +267,7 @@ for (const kind of DURABLE_STORES.filter(({ name }) => name === "Redis" || name 
           });
         }
       });
-      const own = runtime({ store: openStore(host.url("runs")) });
+      const own = runtime({ store: openStore(host.url("runs")), ...PATIENT });
       const runs = await Promise.all(
         Array.from({ length: 20 }, (_, at) => own.start(flow, {}, { threadId: `t${at}` })),
       );

@@ -117,7 +117,7 @@ describe("recovery", () => {
     const expiry = async () => decode((await store.read("run", "r")).head).lease.expiresAt;
     const node = async () => {
       const first = await expiry();
-      await vi.waitUntil(async () => (await expiry()) > first, { timeout: 30_000 });
+      await vi.waitUntil(async () => (await expiry()) > first);
     };
     expect((await runtime({ store, leaseMs: 100 }).run(single(node), {}, { runId: "r" })).status).toBe("completed");
   });

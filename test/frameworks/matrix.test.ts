@@ -72,7 +72,7 @@ async function runMatrix({ file, node }) {
   };
   try {
     const args = ["--import", "tropism/register", "test/frameworks/programs/matrix.mjs", file];
-    const { stdout } = await promisify(execFile)(node, args, { env, timeout: 280_000 });
+    const { stdout } = await promisify(execFile)(node, args, { env, timeout: 880_000 });
     return { results: JSON.parse(stdout), spans, requests: models.requests };
   } finally {
     collector.close();

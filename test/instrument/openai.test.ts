@@ -129,9 +129,7 @@ test("a stream that traced code returns reaches the caller at once, and the run 
   const engine = runtime();
   const { runId } = await engine.trace("t", () => client.chat.completions.create({ ...asked, stream: true }));
   rest.open();
-  await expect
-    .poll(() => engine.getRun(runId), { timeout: 30_000 })
-    .toMatchObject({ status: "completed", usage: { totalTokens: 12 } });
+  await expect.poll(() => engine.getRun(runId)).toMatchObject({ status: "completed", usage: { totalTokens: 12 } });
 });
 
 test.each(["\n", "\r\n"])("a stream keeps its bytes, with lines that end in %j", async (end) => {

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { beforeAll, expect, test } from "vitest";
 
-const node = (...args) => promisify(execFile)(process.execPath, args, { timeout: 280_000 });
+const node = (...args) => promisify(execFile)(process.execPath, args, { timeout: 880_000 });
 let results;
 // The program never closes its runtime, so its exit also shows that the hooks keep nothing alive.
 beforeAll(async () => {

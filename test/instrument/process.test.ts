@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { beforeAll, describe, expect, test } from "vitest";
 
 async function resultsOf(program) {
-  const options = { timeout: 280_000, maxBuffer: 2 ** 24 };
+  const options = { timeout: 880_000, maxBuffer: 2 ** 24 };
   const { stdout } = await promisify(execFile)(process.execPath, [`test/instrument/programs/${program}`], options);
   return JSON.parse(stdout);
 }

@@ -10,7 +10,7 @@ import { projectFile } from "../support/processes.js";
 import { scratch } from "../support/stores.js";
 
 /** Long enough for a busy machine. */
-export const PATIENT = { timeout: 30_000 };
+export const PATIENT = { timeout: 120_000 };
 
 /** A connection that is closed when the test ends, and a toolset over it. */
 export async function connected(servers, options = {}) {

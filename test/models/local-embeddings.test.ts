@@ -15,7 +15,7 @@ function isInstalled() {
   }
 }
 
-test("a local model knows a refund by its meaning, and is free", { timeout: 120_000 }, async ({ skip }) => {
+test("a local model knows a refund by its meaning, and is free", async ({ skip }) => {
   skip(!isInstalled(), "@huggingface/transformers is not installed");
   const own = runtime({ embedding: MODEL, seed: 1, budget: { perDayUsd: 1 } });
   const texts = ["I want my money back", "The app crashes when I log in", "My parcel has not arrived"];

@@ -88,7 +88,7 @@ test("traffic with faults fills every panel, adds up, links to traces and raises
     "count(tropism_budget_spent_usd) + count(tropism_policy_lift{bound='estimate'})": 4,
   };
   for (const [query, figure] of Object.entries(expected)) {
-    await expect.poll(() => value(query), { timeout: 30_000, message: query }).toBeCloseTo(figure, 9);
+    await expect.poll(() => value(query), { message: query }).toBeCloseTo(figure, 9);
   }
 
   for (const { title, targets } of panels.filter((panel) => !queuePanels.includes(panel))) {

@@ -81,7 +81,7 @@ describe.skipIf(!findPostgres())("with a real server", () => {
     writeFileSync(join(folder, "pg_hba.conf"), "hostssl all all 127.0.0.1/32 scram-sha-256\n");
     await admin.query("ALTER SYSTEM SET ssl = on");
     await admin.query("SELECT pg_reload_conf()");
-    await expect.poll(async () => (await admin.query("SHOW ssl")).rows[0].ssl, { timeout: 20_000 }).toBe("on");
+    await expect.poll(async () => (await admin.query("SHOW ssl")).rows[0].ssl).toBe("on");
 
     await fails("", "Add sslmode=verify-full");
     await fails("sslmode=require", "Add sslrootcert=FILE");

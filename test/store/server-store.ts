@@ -212,14 +212,13 @@ export function serverStoreTests({ server, create, space, driver }: Backend): vo
       const relay = await startRelay(freshUrl());
       await open(relay.url).commit([append("a", "0")]);
       const store = open(relay.url, { timeoutMs: 1000 });
-      await vi.waitFor(() => store.kinds(), { timeout: 30_000 });
+      await vi.waitFor(() => store.kinds());
       relay.mode = "silent";
       await expectFailure(store.commit([append("a", "lost")]), relay.url, "STORE_UNAVAILABLE", "raise timeoutMs");
       const calls = Array.from({ length: 30 }, () => store.commit([append("a", "lost")]));
       await Promise.all(calls.map((call) => expectFailure(call, relay.url, "STORE_UNAVAILABLE", "answer")));
       relay.mode = "open";
-      await vi.waitFor(() => store.kinds(), { timeout: 30_000 });
-      expect(await entries(store, "a")).toEqual(["0"]);
+      expect(await vi.waitFor(() => entries(store, "a"))).toEqual(["0"]);
     });
 
     test("a wrong or missing password is named as the fault, and not shown", async () => {

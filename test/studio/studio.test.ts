@@ -151,8 +151,7 @@ test("runs show who they are for, and a click filters by tenant or user", async 
   const [user, tenant] = ["ada", "acme"].map(hostile);
   for (const who of [{ user, tenant }, { user: "bob", tenant }, {}]) await own.run(desk(), { question: "Hello" }, who);
   const { page, faults } = await browse(context);
-  const shows = (count) =>
-    expect.poll(() => page.locator("table.runs tbody tr").count(), { timeout: 30_000 }).toBe(count);
+  const shows = (count) => expect.poll(() => page.locator("table.runs tbody tr").count()).toBe(count);
   await page.goto(`${url}/#/runs`);
   await shows(3);
   await page.getByRole("link", { name: tenant }).first().click();

@@ -31,10 +31,15 @@ export function wired(nodes, ...paths) {
   return builder;
 }
 
-/** A runtime that is closed when the test ends. */
+let runtimesInTest = 0;
+
+/** A runtime that is closed when the test ends. Each of a test's runtimes has its own seed, the same in every run. */
 export function runtime(options = {}) {
-  const made = createRuntime(options);
-  onTestFinished(() => made.close());
+  const made = createRuntime({ seed: 1000 * ++runtimesInTest, ...options });
+  onTestFinished(() => {
+    runtimesInTest = 0;
+    return made.close();
+  });
   return made;
 }
 

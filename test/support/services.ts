@@ -50,7 +50,7 @@ export async function freePorts<Name extends string>(...names: Name[]): Promise<
 export async function poll<T>(
   what: string,
   check: () => T | Promise<T>,
-  { timeoutMs = 30_000, signal }: { timeoutMs?: number; signal?: AbortSignal } = {},
+  { timeoutMs = 120_000, signal }: { timeoutMs?: number; signal?: AbortSignal } = {},
 ): Promise<NonNullable<T>> {
   const deadline = Date.now() + timeoutMs;
   let cause: unknown;

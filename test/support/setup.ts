@@ -7,7 +7,7 @@ import { removeBundles } from "./programs.js";
 for (const name of ["waitFor", "waitUntil"] as const) {
   const wait = vi[name];
   vi[name] = (check, options = {}) =>
-    wait(check, typeof options === "number" ? options : { timeout: 30_000, ...options });
+    wait(check, typeof options === "number" ? options : { timeout: 120_000, ...options });
   afterAll(() => {
     vi[name] = wait;
   });

@@ -19,7 +19,7 @@ export async function provider(script = () => ({ text: "ok", usage })) {
 /** A run once it has ended. */
 export async function ended(engine, runId) {
   const hasEnded = async () => (await engine.getRun(runId).catch(() => ({}))).endedAt !== undefined;
-  await expect.poll(hasEnded, { interval: 10, timeout: 10_000 }).toBe(true);
+  await expect.poll(hasEnded, { interval: 10 }).toBe(true);
   return engine.getRun(runId);
 }
 

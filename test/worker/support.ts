@@ -33,7 +33,7 @@ export function fleetAt(url: string, server?: DatabaseServer) {
 }
 
 /** Tries a check until it holds. */
-export const eventually = (check) => vi.waitFor(check, { timeout: 40_000, interval: 20 });
+export const eventually = (check) => vi.waitFor(check, { interval: 20 });
 
 /** The sum of a metric's series that have these labels. */
 export async function metric(own, name, labels = {}) {
