@@ -130,7 +130,7 @@ export function messagesToSend(
   messages: readonly AgentMessage[],
   summary: Summary | undefined,
   asked: number,
-  expand: (message: Message, index: number) => Message[] = (message) => [message],
+  expand?: (message: Message, index: number) => Message[],
 ): Message[] {
   let from = summary?.covers ?? 0;
   // Never start with a tool result. `covers` can be off if another run changed the thread in the meantime.
@@ -140,7 +140,8 @@ export function messagesToSend(
     if (i < from && i !== asked && message.role !== "system") return;
     // Some providers refuse an empty answer in a history, even their own.
     if (message.role === "assistant" && !message.content && !message.toolCalls?.length) return;
-    shown.push(...expand(sentForm(message), i));
+    if (expand) shown.push(...expand(sentForm(message), i));
+    else shown.push(sentForm(message));
   });
   if (!summary) return shown;
   // Not a system message: it is made from user and tool text, which must not gain that authority.

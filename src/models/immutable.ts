@@ -1,17 +1,18 @@
 // An agent sends the same tools and the same earlier messages with every request. Those cannot change, so what is
 // worked out from one of them is kept for as long as it lives. What a caller may still change is worked out each time.
 
-const results = new WeakMap<object, unknown[]>();
+/** The key of what has been worked out from a value. It is not enumerable, so a copy of the value does not have it. */
+const RESULTS = Symbol("results");
+const resultsOf = (value: object) => (value as { [RESULTS]?: unknown[] } | undefined)?.[RESULTS];
 let functions = 0;
 
 /** Freezes a value, and lets memoized functions remember it. Nothing inside it may change either. */
 export function immutable<Value extends object>(value: Value): Value {
-  results.set(value, []);
-  return Object.freeze(value);
+  return Object.freeze(Object.defineProperty(value, RESULTS, { value: [] }));
 }
 
 /** Whether a value came from `immutable`. */
-export const isImmutable = (value: object): boolean => results.has(value);
+export const isImmutable = (value: object): boolean => resultsOf(value) !== undefined;
 
 /** A function that calls `derive` only once for an immutable value. Its other arguments must not affect the result. */
 export function memoized<Value extends object, Rest extends unknown[], Result>(
@@ -19,7 +20,7 @@ export function memoized<Value extends object, Rest extends unknown[], Result>(
 ): (value: Value, ...rest: Rest) => Result {
   const slot = functions++;
   return (value, ...rest) => {
-    const known = results.get(value);
+    const known = resultsOf(value);
     if (!known) return derive(value, ...rest);
     known[slot] ??= derive(value, ...rest);
     return known[slot] as Result;

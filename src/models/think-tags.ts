@@ -34,8 +34,10 @@ export class ThinkTags {
 
   /** For one attempt: takes the adapter's chunks and then its response, and passes the chunks on to `onPart`. */
   reader(messages: readonly Message[], onPart: ((part: StreamPart) => void) | undefined) {
-    const isNamed = ([open]: Tag) =>
-      messages.some(({ role, content }) => (role === "system" || role === "user") && content.includes(open));
+    const prompts = messages.filter(
+      ({ role, content }) => (role === "system" || role === "user") && content.includes("<"),
+    );
+    const isNamed = ([open]: Tag) => prompts.some(({ content }) => content.includes(open));
     const tags = [...TEMPLATE_TAGS, ...PLAIN_TAGS.filter((tag) => !isNamed(tag))];
     let isApart = false;
     // A server may send the reasoning both apart and in the text.

@@ -149,14 +149,15 @@ async function callModel<Value>(
   if (sinceStop.length) notes.unshift({ after: asked, text: RESUMED_NOTE });
   // A note of this turn whose message has been summarised follows the question.
   const placeOf = ({ after }: Note) => (after > asked && after < (summary?.covers ?? 0) ? asked : after);
+  const expand = (message: Message, i: number) => [
+    ...(i === asked ? sinceStop : []),
+    ...withNotes(
+      message,
+      notes.filter((each) => placeOf(each) === i),
+    ),
+  ];
   const toSend = (conversation: typeof accepted) =>
-    messagesToSend(conversation.messages, conversation.summary, asked, (message, i) => {
-      const noted = withNotes(
-        message,
-        notes.filter((each) => placeOf(each) === i),
-      );
-      return i === asked ? [...sinceStop, ...noted] : noted;
-    });
+    messagesToSend(conversation.messages, conversation.summary, asked, notes.length ? expand : undefined);
   const messages = toSend(accepted);
   const system = [progress.system, facts?.system].filter(Boolean).join("\n\n");
   const examples = progress.examples && (await textOfExamples(progress.examples, options.output !== undefined));
