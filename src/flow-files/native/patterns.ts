@@ -57,24 +57,29 @@ const TABLE = {
 const COUNTS = ["concurrency", "batchSize", "rounds", "maxRounds", "maxTasks", "maxAgents", "k"];
 const ROLES = ["aggregator", "director", "planner", "coordinator", "supervisor", "pro", "con", "judge", "designer"];
 
+/** The settings that refer to nothing else in the file. Schemas are slow to make, so all flows share these. */
+const PLAIN_SETTINGS = {
+  ...Object.fromEntries(COUNTS.map((name) => [name, z.int().min(1).max(1000)])),
+  tasks: z.array(storedText).min(1),
+  pass: z.enum(["last", "all"]).describe("What each agent gets: the last output, or all so far."),
+  order: storedText.describe("Such as: research -> write, check -> H -> edit"),
+  speaker,
+  until: storedText.describe("The chat ends with a turn that holds this text."),
+  repeat: z.boolean(),
+  dimensions: z.record(z.string(), dimension),
+  objective: objectiveSchema,
+  maxCostUsd: z.number().positive(),
+};
+
 /** The schemas of the named settings. A setting has the same schema in every pattern. */
 function shapeOf(settings: string, kit: NativeKit): z.ZodRawShape {
   const schemas: Record<string, z.ZodType> = {
-    ...Object.fromEntries(COUNTS.map((name) => [name, z.int().min(1).max(1000)])),
+    ...PLAIN_SETTINGS,
     ...Object.fromEntries(ROLES.map((name) => [name, kit.member])),
     agents: z.array(kit.member).min(1),
     judges: z.record(z.string(), kit.member),
     model: kit.model,
     tools: z.array(kit.tool),
-    tasks: z.array(storedText).min(1),
-    pass: z.enum(["last", "all"]).describe("What each agent gets: the last output, or all so far."),
-    order: storedText.describe("Such as: research -> write, check -> H -> edit"),
-    speaker,
-    until: storedText.describe("The chat ends with a turn that holds this text."),
-    repeat: z.boolean(),
-    dimensions: z.record(z.string(), dimension),
-    objective: objectiveSchema,
-    maxCostUsd: z.number().positive(),
   };
   const words = settings.split(" ");
   // A pattern with a fixed number of rounds needs no limit on them.
