@@ -20,6 +20,8 @@ export interface SqliteStoreOptions {
 
 /** Without a limit, one large snapshot would leave the write-ahead log that large until the last process closes. */
 const WAL_BYTES_KEPT = 8 * 1024 * 1024;
+/** Twice the default, and still within that size. A checkpoint waits for the disk, which takes as long as many commits. */
+const CHECKPOINT_PAGES = 2000;
 const MAX_LOCK_PAUSE_MS = 16;
 
 interface WaitingCommit {
@@ -128,6 +130,7 @@ export function sqliteStore(
         // On macOS a plain sync stops at the drive's cache.
         opened.exec(`PRAGMA fullfsync = ${fullSync ? "ON" : "OFF"}`);
         opened.exec(`PRAGMA journal_size_limit = ${WAL_BYTES_KEPT}`);
+        opened.exec(`PRAGMA wal_autocheckpoint = ${CHECKPOINT_PAGES}`);
         opened.exec("PRAGMA secure_delete = ON");
         return new SqliteLogs(opened, file);
       });
