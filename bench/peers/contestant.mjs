@@ -6,6 +6,8 @@ import { join } from "node:path";
 import { WORKS } from "./works.mjs";
 
 const [file, work, postgres] = process.argv.slice(2);
+if (WORKS[work].usesPostgres && !postgres)
+  throw new Error(`${work} needs the URL of a database as its third argument.`);
 const folder = mkdtempSync(join(tmpdir(), "tropism-peers-"));
 try {
   const importedAt = performance.now();
