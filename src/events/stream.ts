@@ -63,8 +63,14 @@ export function streamOf<State>(
     for (const read of reads.splice(0)) read(DONE);
   }
 
-  // This is no async generator, which would make several promises for each piece of text.
-  const events: AsyncIterableIterator<RunEvent<State>> = {
+  async function leave(): Promise<void> {
+    hasLeft = true;
+    controller.abort(new DOMException("The reader left the stream", "AbortError"));
+    await running;
+  }
+
+  // It has the methods of an async generator, which itself would make several promises for each piece of text.
+  const events: AsyncIterableIterator<RunEvent<State>> & AsyncDisposable = {
     [Symbol.asyncIterator]: () => events,
     next() {
       if (hasLeft || (hasEnded && position === unread.end)) return Promise.resolve(DONE);
@@ -78,12 +84,9 @@ export function streamOf<State>(
       const value = count ? { runId, type: "events.missed" as const, count } : (unread.shift() as RunEvent<State>);
       return Promise.resolve({ done: false, value });
     },
-    async return(value) {
-      hasLeft = true;
-      controller.abort(new DOMException("The reader left the stream", "AbortError"));
-      await running;
-      return { done: true, value };
-    },
+    return: (value) => leave().then(() => ({ done: true, value })),
+    throw: (error) => leave().then(() => Promise.reject(error)),
+    [Symbol.asyncDispose]: leave,
   };
   return events;
 }

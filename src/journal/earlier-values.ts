@@ -48,11 +48,12 @@ export class EarlierValues {
 
   /** The text to store for the very next entry, and the entry as it is in that text. */
   encode(entry: Entry, texts: TextTable): { text: string; stored: Entry } {
-    const stored = this.#withPatches(entry);
     try {
+      const stored = this.#withPatches(entry);
       return { text: encode(stored, texts), stored };
     } catch (error) {
-      if (stored === entry || !(error instanceof ValueError)) throw error;
+      // Measuring a value that contains itself overflows the stack.
+      if (!(error instanceof ValueError || error instanceof RangeError)) throw error;
       // The error must give the path in the user's value. Pieces also nest deeper than the value does.
       return { text: encode(entry, texts), stored: entry };
     }

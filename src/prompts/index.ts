@@ -5,7 +5,7 @@ export { COMPARISONS } from "./filters/tests.js";
 export { attribute, item, slice } from "./python/access.js";
 export { calculate, PRECEDENCE } from "./python/arithmetic.js";
 export { equal, update } from "./python/compare.js";
-export { fromJs, JsonOrText, ownData, toJs } from "./python/convert.js";
+export { fromJs, JsonOrText, toJs } from "./python/convert.js";
 export { fail, TemplateError, withLocation } from "./python/errors.js";
 export { dumps, loads } from "./python/json.js";
 export { checkedInteger, checkedJoin, countSteps, LIMITS, reserveText, withLimits } from "./python/limits.js";

@@ -19,6 +19,10 @@ interface Call {
   request(): RunRequest | Promise<RunRequest>;
 }
 
+/** A signal of the wrong type is left out here, and reported when the options are checked. */
+const signalOf = ({ options: { signal } }: Call) =>
+  typeof signal?.addEventListener === "function" ? signal : undefined;
+
 /** The reader of `runtime.stream`. */
 type Reader = Pick<RunCaller, "emit"> & { signal: AbortSignal };
 
@@ -49,13 +53,10 @@ export function runsApi(
   /** Runs `work` as a call that `runtime.cancel` can abort, and that `runtime.close` waits for. */
   function track<T>(call: Call, work: (request: RunRequest, caller: RunCaller) => Promise<T>, stream?: Reader) {
     const { traceparent, tracestate, context } = call.options;
-    const given = (stream ?? call.options).signal;
-    // A signal of the wrong type is reported when the options are checked.
-    const callerSignal = typeof given?.addEventListener === "function" ? given : undefined;
     const emit = stream?.emit;
     return core.calls.trackRun(
       call.runId,
-      callerSignal,
+      stream?.signal ?? signalOf(call),
       (tracked, request: RunRequest) => work(request, { call: tracked, emit, traceparent, tracestate, context }),
       (tracked) => prepare(call, tracked),
     );
@@ -101,7 +102,7 @@ export function runsApi(
       start(startOrResumeCall(target, second, options)),
     stream(target: unknown, second: unknown, options?: RunOptions) {
       const call = startOrResumeCall(target, second, options);
-      return streamOf(call.runId, call.options.signal, (stream) => run(call, stream));
+      return streamOf(call.runId, signalOf(call), (stream) => run(call, stream));
     },
   } as Pick<Runtime, "run" | "resume" | "fork" | "start" | "stream">;
 

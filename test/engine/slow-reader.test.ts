@@ -1,6 +1,6 @@
 import { chatChunks } from "tropism";
 import { expect, test } from "vitest";
-import { collect, gate, runtime, single, turns } from "../support/flows.js";
+import { collect, gate, runtime, single, turns, untilAborted } from "../support/flows.js";
 
 const PIECES = 400;
 const emitting = (done, between) =>
@@ -45,4 +45,21 @@ test("chat chunks end with an error where events were missed", async () => {
   await events.next();
   await ended.opened;
   await expect(collect(chatChunks(events))).rejects.toMatchObject({ code: "STREAM_BROKEN" });
+});
+
+test("a stream whose signal is no signal ends with an error that names the option", async () => {
+  const idle = single(() => {});
+  const events = await collect(runtime().stream(idle, {}, { signal: new AbortController() }));
+  expect(events).toMatchObject([{ type: "run.failed", error: { message: expect.stringContaining("signal") } }]);
+});
+
+test("an error that is thrown into a generator around a stream cancels the run, and comes back out", async () => {
+  const own = runtime();
+  const waiting = single((_state, ctx) => untilAborted(ctx.signal));
+  const relayed = (async function* () {
+    yield* own.stream(waiting, {}, { runId: "r" });
+  })();
+  await relayed.next();
+  await expect(relayed.throw(new Error("The client left"))).rejects.toThrow("The client left");
+  expect((await own.getRun("r")).status).toBe("cancelled");
 });

@@ -90,6 +90,14 @@ test("a value that cannot be stored is named by its own path, and not by its pat
   await expect(run).rejects.toThrow('out.list[10] in the result of the node "only"');
 });
 
+test("so is a large value that contains itself", async () => {
+  const loop = {};
+  loop.self = loop;
+  const adding = single(({ out }) => ({ out: { list: [...out.list, loop] } }));
+  const run = runtime().run(adding, { out: { list: Array.from({ length: 10 }, (_, n) => line(n)) } });
+  await expect(run).rejects.toThrow('out.list[10].self in the result of the node "only"');
+});
+
 describe("the fixture", () => {
   async function opened() {
     const text = readFileSync(projectFile("test/fixtures/patches/format-1.jsonl"), "utf8");

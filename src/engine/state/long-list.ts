@@ -3,6 +3,7 @@
 
 import { inspect } from "node:util";
 import type { Fields } from "../../flow/index.js";
+import { defineLazyField } from "../../text/own-data.js";
 
 /** A shorter list is copied at once, which costs less than a getter in the state. */
 const MIN_ITEMS = 256;
@@ -56,13 +57,8 @@ export function stateOf(values: Fields): Fields {
   if (!hasLongList) return Object.freeze(values);
   const state: Record<string, unknown> = {};
   for (const [key, value] of Object.entries(values)) {
-    if (value instanceof LongList)
-      Object.defineProperty(state, key, { enumerable: true, get: () => value.list, set: refuse });
+    if (value instanceof LongList) defineLazyField(state, key, () => value.list);
     else state[key] = value;
   }
   return Object.freeze(Object.defineProperty(state, inspect.custom, { value: () => ({ ...state }) }));
-}
-
-function refuse(): never {
-  throw new TypeError("This list is read-only");
 }

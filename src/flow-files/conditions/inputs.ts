@@ -1,5 +1,6 @@
 import { InputError } from "../../errors/base.js";
-import { ownData, withLocation } from "../../prompts/index.js";
+import { withLocation } from "../../prompts/index.js";
+import { ownData } from "../../text/own-data.js";
 import { Cursor, checkLength, type Token } from "../jinja/expression/tokens.js";
 import type { Compiled, Variables } from "../jinja/template.js";
 

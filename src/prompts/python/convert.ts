@@ -1,3 +1,4 @@
+import { ownData } from "../../text/own-data.js";
 import { loads } from "./json.js";
 import { countSteps, countText } from "./limits.js";
 import { str } from "./print.js";
@@ -33,12 +34,6 @@ export function fromJs(data: unknown, copies = new Map<object, Value>()): Value 
     if (item !== undefined && typeof item !== "function") dict.set(fromJs(key, copies), fromJs(item, copies));
   }
   return dict;
-}
-
-/** An object's own property, unless it is a getter or a function. */
-export function ownData(object: object, key: string): unknown {
-  const data: unknown = Object.getOwnPropertyDescriptor(object, key)?.value;
-  return typeof data === "function" ? undefined : data;
 }
 
 /** A value as plain data. An undefined one is left out of a dict, and is null in a list. */

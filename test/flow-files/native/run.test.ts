@@ -25,6 +25,16 @@ nodes:
   expect(state).toEqual({ log: ["c", "join"], total: 6, seen: { a: 1, b: 2 } });
 });
 
+test("templates and conditions read a list that has grown long", async () => {
+  const body = `
+state: { ${LOG}, count: integer?, last: string? }
+nodes:
+  ${logs("a", 'next: { branch: [{ if: "log", then: b }] }')}
+  b: { type: set, values: { count: "{{ log | length }}", last: "{{ log[-1] }}" } }`;
+  const { count, last } = await stateAfter(body, { log: Array(300).fill("x") });
+  expect([count, last]).toEqual([301, "a"]);
+});
+
 test("a cycle goes round on a condition, within maxSteps", async () => {
   const counter = await loaded(`
 maxSteps: 10

@@ -12,7 +12,6 @@ import {
   isTrue,
   item,
   type Keywords,
-  ownData,
   Sequence,
   slice,
   str,
@@ -22,6 +21,7 @@ import {
   update,
   type Value,
 } from "../../../prompts/index.js";
+import { ownData } from "../../../text/own-data.js";
 import type { Arguments, BuiltinCall, Expression } from "./ast.js";
 
 /** The data that a template or a condition is given. */
