@@ -1,7 +1,7 @@
 // Compiled by types.test.ts, and never run.
 
+import { agent, agentNode, createRuntime, END, flow, START } from "tropism";
 import { z } from "zod";
-import { agent, agentNode, createRuntime, END, flow, START } from "../../src/index.js";
 
 const settings = { instructions: "Help.", model: "openai/gpt-4o-mini" };
 const plain = agent({ ...settings, name: "plain" });

@@ -1,7 +1,7 @@
 // Compiled, never run, by types.test.ts.
 
+import { judgeReward, type Model, type ModelResult, openModel } from "tropism";
 import { z } from "zod";
-import { judgeReward, type Model, type ModelResult, openModel } from "../../src/index.js";
 
 export async function typed(model: Model) {
   const schema = z.object({ n: z.number() });
