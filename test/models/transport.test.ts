@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import OpenAI from "openai";
 import { openEmbeddingModel, openModel } from "tropism";
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { isOwnRequest } from "../../src/resilience/own-fetch.js";
-import { failureOf } from "../support/flows.js";
+import { collect, failureOf } from "../support/flows.js";
+import { served } from "../support/models.js";
 import { completion, refusal, response, said, wireServer } from "../support/wire.js";
 
 afterEach(() => {
@@ -21,6 +23,24 @@ test("headers and a custom fetch serve language and embedding models, and may st
   await openEmbeddingModel("azure/m", options).embed(["hi"]);
   expect(server.requests.map(({ headers }) => headers.authorization)).toEqual(["Bearer entra", "Bearer entra"]);
   expect(options.fetch).toHaveBeenCalledTimes(2);
+});
+
+test("calls work while a tracing library wraps the openai client's methods and reads their answers", async () => {
+  for (const { prototype } of [OpenAI.Chat.Completions, OpenAI.Responses, OpenAI.Embeddings]) {
+    const { create } = prototype;
+    const spy = vi.spyOn(prototype, "create").mockImplementation(async function (...args) {
+      return create.apply(this, args);
+    });
+    onTestFinished(() => spy.mockRestore());
+  }
+  const { server } = await served(["a", "b", "a", "b"]);
+  const options = { baseURL: server.baseURL, apiKey: "" };
+  for (const api of ["chat", "responses"]) {
+    const model = openModel("openai/m", { ...options, api });
+    expect((await model.generate({ prompt: "hi" })).text).toBe("a");
+    expect(await collect(model.stream({ prompt: "hi" }))).toEqual(["b"]);
+  }
+  expect((await openEmbeddingModel("openai/m", options).embed(["hi"])).vectors).toHaveLength(1);
 });
 
 test("a key in a header is kept out of errors", async () => {

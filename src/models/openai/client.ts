@@ -10,8 +10,8 @@ import { maySign, modelFetch, type TransportOptions } from "../providers/transpo
 /** The client of one attempt. */
 export interface Connection {
   client: OpenAI;
-  /** Call it when the headers of a response that is not a refusal have arrived. */
-  onHeaders(): void;
+  /** Resolves when the headers of a response that is not a refusal have arrived. */
+  post(this: void, path: string, body: Fields, signal: AbortSignal | undefined): Promise<Response>;
 }
 
 /** Makes one attempt. */
@@ -32,8 +32,11 @@ export function createSender(endpoint: Endpoint, transport: TransportOptions): S
       billable(true);
       return await exchange({
         client,
-        onHeaders() {
+        // Not the client's `create` methods. Tracing libraries wrap those, and take the response's body for themselves.
+        async post(path, body, signal) {
+          const response = await client.post(path, { body, signal }).asResponse();
           gotHeaders = true;
+          return response;
         },
       });
     } catch (error) {

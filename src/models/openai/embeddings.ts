@@ -23,11 +23,10 @@ export function hostedEmbeddingModel(endpoint: Endpoint, options: EmbeddingOptio
   const send = createSender(endpoint, options);
 
   return createEmbeddingModel(endpoint, options, (input, { signal, billable }) =>
-    send(billable, async ({ client, onHeaders }) => {
-      // The client would ask for base64, which many compatible servers cannot give.
-      const body = { model, input, encoding_format: "float" as const, [dimensionsField]: options.dimensions };
-      const response = await client.embeddings.create(body, { signal }).asResponse();
-      onHeaders();
+    send(billable, async ({ post }) => {
+      // Not base64, which many compatible servers cannot give.
+      const body = { model, input, encoding_format: "float", [dimensionsField]: options.dimensions };
+      const response = await post("/embeddings", body, signal);
       const parsed = responseSchema.safeParse(await readJsonBody(response)).data;
       const vectors = parsed?.data.toSorted((a, b) => a.index - b.index).map(({ embedding }) => embedding);
       if (!parsed || vectors?.length !== input.length) throw unreadableError(endpoint, "an embedding for each text");

@@ -1,4 +1,3 @@
-import { StringDecoder } from "node:string_decoder";
 import { createParser } from "eventsource-parser";
 import type OpenAI from "openai";
 import type { Attempt, ProviderResponse } from "../adapter.js";
@@ -18,16 +17,12 @@ interface Exchange {
 
 /** Sends one request to either API, and reads its answer to the end. It rejects unless the answer is whole. */
 export async function exchange(
-  { client, onHeaders }: Connection,
+  { client, post }: Connection,
   { api, body, reader, endpoint }: Exchange,
   { signal, onText, onReasoning, progress }: Attempt,
 ): Promise<ProviderResponse> {
-  const params: unknown = { ...body, stream: onText ? true : undefined };
-  const response = await (api === "chat"
-    ? client.chat.completions.create(params as OpenAI.ChatCompletionCreateParams, { signal })
-    : client.responses.create(params as OpenAI.Responses.ResponseCreateParams, { signal })
-  ).asResponse();
-  onHeaders();
+  const path = api === "chat" ? "/chat/completions" : "/responses";
+  const response = await post(path, { ...body, stream: onText ? true : undefined }, signal);
   // Some servers send plain JSON although a stream was requested.
   const streamed = Boolean(onText) && !/\/(json|html)\b/.test(response.headers.get("content-type") ?? "");
   const unreadable = () => unreadableError(endpoint, api === "chat" ? "a chat completion" : "a response");
@@ -65,14 +60,9 @@ async function readEvents({ body, headers }: Response, client: OpenAI, onEvent: 
       onEvent(event);
     },
   });
-  const decoder = new StringDecoder();
-  let hasBegun = false;
+  const decoder = new TextDecoder();
   // Leaving the loop with an error cancels the response.
-  for await (const bytes of body ?? []) {
-    const text = decoder.write(bytes);
-    parser.feed(hasBegun ? text : text.replace(/^\ufeff/, ""));
-    hasBegun ||= text !== "";
-  }
+  for await (const bytes of body ?? []) parser.feed(decoder.decode(bytes, { stream: true }));
   // The parser holds a last "\r" back, since a "\n" may follow it.
   parser.feed("\n");
 }
