@@ -88,7 +88,7 @@ export async function bundlePackage(root, dir) {
       codeSplitting: { groups: [{ name: "core", test: /src[\\/]index\.ts$/ }] },
     },
   });
-  copyFileSync(join(root, "src", "text", ON_DEMAND), join(dir, ON_DEMAND));
+  copyFileSync(join(root, "src", "packages", ON_DEMAND), join(dir, ON_DEMAND));
   for (const [name, source] of subpaths) {
     // TypeScript's older settings refuse to require a module whose types say that it is an ES module.
     writeFileSync(join(dir, `${name}.d.cts`), `export * from "${source.replace(/^src(.+)\.ts$/, "./types$1.js")}";\n`);

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 
 /** A folder may import from those before it. `entries` holds the package's subpaths, and `index.ts` its root. */
 const LAYERS =
-  `errors text data-files resilience telemetry display prompts flow store learning journal engine versions rollouts
+  `errors packages text data-files resilience telemetry display prompts flow store learning journal engine versions rollouts
   budget feedback examples history reports events webhooks deletion runtime models instrument tools mcp agents integrations patterns net scrape
   flow-files eval improve server worker studio testing cli entries index.ts`.split(/\s+/);
 /** A folder with more files than this needs an `index.ts`. */

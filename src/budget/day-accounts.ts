@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type { LRUCache } from "lru-cache";
-import { loadLruCache } from "../text/on-demand.cjs";
+import { loadLruCache } from "../packages/on-demand.cjs";
 import { DayAccount, type DaySettings } from "./day-account.js";
 import { dropOldRows, type Ledger, nameOf } from "./ledger.js";
 

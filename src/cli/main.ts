@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { ownManifest } from "../text/own-package.js";
+import { ownManifest } from "../packages/own-package.js";
 import { Command } from "./command.js";
 import { redirectConsole } from "./output.js";
 import { runProgram } from "./program.js";

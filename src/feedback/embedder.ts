@@ -4,9 +4,9 @@ import { TropismError } from "../errors/base.js";
 import type { EmbeddingModel } from "../flow/index.js";
 import { EMBEDDER_STEP } from "../journal/index.js";
 import { dot, truncate } from "../learning/index.js";
+import { loadLruCache } from "../packages/on-demand.cjs";
 import { digest } from "../store/index.js";
 import { errorInfo } from "../telemetry/index.js";
-import { loadLruCache } from "../text/on-demand.cjs";
 import type { Services } from "./services.js";
 
 const TEXTS_PER_STEP = 400;

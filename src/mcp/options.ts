@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { z } from "zod";
+import { ownManifest } from "../packages/own-package.js";
 import type { GuardOptions } from "../resilience/options.js";
-import { ownManifest } from "../text/own-package.js";
 import { toolGuardSchema } from "../tools/tool.js";
 
 /** How to reach one MCP server, and how to treat its tools. It needs either `command` or `url`. */

@@ -3,7 +3,7 @@
 import type * as Client from "@modelcontextprotocol/client";
 import type * as Stdio from "@modelcontextprotocol/client/stdio";
 import type crossSpawn from "cross-spawn";
-import { loadOptional } from "../text/optional-package.js";
+import { loadOptional } from "../packages/optional-package.js";
 
 const NEED = "Connecting to an MCP server";
 

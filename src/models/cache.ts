@@ -1,8 +1,8 @@
 import type * as Lru from "lru-cache";
 import type { Identity } from "../flow/index.js";
 import { type CopyHolder, trackCopies } from "../journal/index.js";
+import { loadLruCache } from "../packages/on-demand.cjs";
 import { NO_USAGE } from "../telemetry/index.js";
-import { loadLruCache } from "../text/on-demand.cjs";
 import type { Answer } from "./attempt.js";
 
 const MAX_CHARACTERS = 16_000_000;

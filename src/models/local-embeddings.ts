@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { messageOf } from "../errors/base.js";
 import type { EmbeddingModel } from "../flow/index.js";
-import { loadOptional } from "../text/optional-package.js";
+import { loadOptional } from "../packages/optional-package.js";
 import { createEmbeddingModel, type EmbeddingOptions } from "./embedding.js";
 import { ModelError } from "./errors.js";
 

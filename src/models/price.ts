@@ -3,7 +3,7 @@
 import type { PriceCalculation } from "@pydantic/genai-prices";
 import { LRUCache } from "lru-cache";
 import { z } from "zod";
-import { loadPrices } from "../text/on-demand.cjs";
+import { loadPrices } from "../packages/on-demand.cjs";
 import type { Service } from "./adapter.js";
 import type { Tokens } from "./usage/tokens.js";
 

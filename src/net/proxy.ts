@@ -1,5 +1,5 @@
 import type { Agent } from "node:http";
-import { loadOptional } from "../text/optional-package.js";
+import { loadOptional } from "../packages/optional-package.js";
 
 /** What a user of the `proxy` option installs. */
 export const PROXY_PACKAGES = "http-proxy-agent@7 https-proxy-agent@7";

@@ -1,8 +1,8 @@
 import type * as Nunjucks from "nunjucks";
 import { InputError, messageOf } from "../errors/base.js";
 import { didYouMean } from "../errors/suggest.js";
+import { loadNunjucks } from "../packages/on-demand.cjs";
 import { storable } from "../text/json.js";
-import { loadNunjucks } from "../text/on-demand.cjs";
 import { createCompiler } from "./nunjucks/compiler.js";
 import { jinjaBuiltin, lookUpMember, operators } from "./nunjucks/runtime.js";
 

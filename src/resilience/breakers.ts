@@ -1,6 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
 import type { LRUCache } from "lru-cache";
-import { loadLruCache } from "../text/on-demand.cjs";
+import { loadLruCache } from "../packages/on-demand.cjs";
 import { BREAKER_STATES, type BreakerState, Circuit } from "./circuit.js";
 import type { BreakerOptions } from "./options.js";
 

@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import type CircuitBreaker from "opossum";
-import { loadOpossum } from "../text/on-demand.cjs";
+import { loadOpossum } from "../packages/on-demand.cjs";
 import type { BreakerOptions } from "./options.js";
 
 /** From the best to the worst. */

@@ -1,5 +1,5 @@
 import { PROXY_PACKAGES, proxyPackages } from "../net/proxy.js";
-import { loadOptional } from "../text/optional-package.js";
+import { loadOptional } from "../packages/optional-package.js";
 
 const NEED = "Reading web pages, HTML or XML";
 const PACKAGES = "turndown robots-parser fast-xml-parser@5";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { ownManifest } from "../text/own-package.js";
+import { ownManifest } from "../packages/own-package.js";
 import type { Route } from "./route.js";
 import { error, named } from "./schemas.js";
 

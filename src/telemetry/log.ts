@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import { InputError } from "../errors/base.js";
-import { loadPino } from "../text/on-demand.cjs";
+import { loadPino } from "../packages/on-demand.cjs";
 import { printable } from "../text/printable.js";
 import { readableLine } from "./readable-log.js";
 import { lazySafeLogger } from "./safe-logger.js";

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import type * as Bull from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import { TropismError } from "../errors/base.js";
+import { loadOptional } from "../packages/optional-package.js";
 import { LazyConnection, redisTlsFault, type ServerUrl } from "../store/index.js";
-import { loadOptional } from "../text/optional-package.js";
 import type { ScheduleInputs } from "./schedule-inputs.js";
 
 /** How long a caller waits for Redis before it is told that the queue is unavailable. */

@@ -2,7 +2,7 @@ import { constants, copyFileSync, mkdirSync, readdirSync, readFileSync, statSync
 import { dirname, join, sep } from "node:path";
 import { count } from "../../display/figures.js";
 import { InputError, messageOf } from "../../errors/base.js";
-import { ownFile } from "../../text/own-package.js";
+import { ownFile } from "../../packages/own-package.js";
 import type { Command, SharedFlags } from "../command.js";
 import { note, print, printJson } from "../output.js";
 

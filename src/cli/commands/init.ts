@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "
 import { join } from "node:path";
 import { Option } from "commander";
 import { InputError, messageOf } from "../../errors/base.js";
-import { ownFile } from "../../text/own-package.js";
+import { ownFile } from "../../packages/own-package.js";
 import type { Command } from "../command.js";
 import { note, print, printJson } from "../output.js";
 import { programWords, shellWord } from "../view/shell.js";

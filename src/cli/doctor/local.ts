@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { ownManifest } from "../../packages/own-package.js";
 import { openStore, refuseIfKeyMissing, storeExists } from "../../store/index.js";
-import { ownManifest } from "../../text/own-package.js";
 import { type CheckResult, failureReason } from "./check.js";
 
 /** Whether this Node is one that the package supports. */

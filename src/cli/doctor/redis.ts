@@ -1,5 +1,5 @@
+import { loadOptional } from "../../packages/optional-package.js";
 import { redisSettings, redisTlsFault, redisUrl } from "../../store/index.js";
-import { loadOptional } from "../../text/optional-package.js";
 import { type CheckResult, failureReason } from "./check.js";
 
 /** Whether a Redis answers, and is set to keep what it has acknowledged. */

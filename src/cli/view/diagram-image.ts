@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
-import { loadOptional } from "../../text/optional-package.js";
+import { loadOptional } from "../../packages/optional-package.js";
 
 /** A PNG is drawn at twice the size, for high-density screens, but with at most this many pixels. */
 const MAX_PIXELS = 16_000_000;

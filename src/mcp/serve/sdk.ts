@@ -1,6 +1,6 @@
 import type * as Server from "@modelcontextprotocol/server";
 import type * as Stdio from "@modelcontextprotocol/server/stdio";
-import { loadOptional } from "../../text/optional-package.js";
+import { loadOptional } from "../../packages/optional-package.js";
 
 /** What the server's package exports. */
 export type ServerSdk = typeof Server & typeof Stdio;

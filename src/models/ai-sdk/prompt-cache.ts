@@ -2,8 +2,8 @@
 // read 90% less, so a place is marked only if another request is likely to start the same way.
 
 import type { LRUCache } from "lru-cache";
+import { loadLruCache } from "../../packages/on-demand.cjs";
 import { digest } from "../../store/index.js";
-import { loadLruCache } from "../../text/on-demand.cjs";
 import type { CallOptions } from "./specification.js";
 import type { Target } from "./target.js";
 import { claudeVersion } from "./thinking.js";

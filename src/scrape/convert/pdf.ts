@@ -1,5 +1,5 @@
 import { InputError, messageOf } from "../../errors/base.js";
-import { loadOptional } from "../../text/optional-package.js";
+import { loadOptional } from "../../packages/optional-package.js";
 import type { Content } from "../document.js";
 import type { RawDocument } from "./convert.js";
 import { pageText, type Tag, type TextItem } from "./pdf-text.js";

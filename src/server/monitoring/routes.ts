@@ -1,7 +1,7 @@
 import { z } from "zod";
+import { ownManifest } from "../../packages/own-package.js";
 import type { RuntimeInternals } from "../../runtime/index.js";
 import { Exposition, errorInfo } from "../../telemetry/index.js";
-import { ownManifest } from "../../text/own-package.js";
 import { type CheckResult, type HealthCheck, healthChecks, RESERVED_CHECKS, worstStatus } from "./health.js";
 
 /** What `metricsHandler` takes. */

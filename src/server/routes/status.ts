@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { hasIdentity } from "../../flow/index.js";
+import { ownManifest } from "../../packages/own-package.js";
 import { registeredProvider } from "../../telemetry/index.js";
-import { ownManifest } from "../../text/own-package.js";
 import { ownerFor, ownQuery } from "../admission/caller.js";
 import { route } from "../route.js";
 import { dailySpend, report } from "../schemas.js";

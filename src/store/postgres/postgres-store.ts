@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { checkOptions } from "../../errors/issues.js";
-import { loadOptional } from "../../text/optional-package.js";
+import { loadOptional } from "../../packages/optional-package.js";
 import { LazyConnection } from "../connection.js";
 import { checkCommit, conflict, positionsIn } from "../log-rules.js";
 import { DEFAULT_TIMEOUT_MS, timeoutSchema } from "../server-call.js";

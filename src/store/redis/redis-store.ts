@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from "node:tls";
 import { z } from "zod";
 import { checkOptions } from "../../errors/issues.js";
-import { loadOptional } from "../../text/optional-package.js";
+import { loadOptional } from "../../packages/optional-package.js";
 import { LazyConnection } from "../connection.js";
 import { checkCommit, conflict } from "../log-rules.js";
 import { DEFAULT_TIMEOUT_MS, ServerCall, timeoutSchema } from "../server-call.js";

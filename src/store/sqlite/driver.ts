@@ -1,6 +1,6 @@
 import { messageOf, TropismError } from "../../errors/base.js";
-import { loadLibsql } from "../../text/on-demand.cjs";
-import { installedRequire } from "../../text/own-package.js";
+import { loadLibsql } from "../../packages/on-demand.cjs";
+import { installedRequire } from "../../packages/own-package.js";
 
 /** The part of libsql's API that the store uses. Its own types give every row as `unknown`. */
 export interface Database {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
-import { installedRequire } from "../../text/own-package.js";
+import { installedRequire } from "../../packages/own-package.js";
 import { type Batch, PENDING, READY, reasonOf, type Signal } from "./batches.js";
 
 /** How long a busy machine may take to start the thread. It does not count towards the flush timeout. */

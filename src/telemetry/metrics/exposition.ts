@@ -1,5 +1,5 @@
 import type { Metric, Registry, RegistryContentType } from "prom-client";
-import { loadPromClient } from "../../text/on-demand.cjs";
+import { loadPromClient } from "../../packages/on-demand.cjs";
 
 /** After this long with no scrape, a series that is new to a scraper may hold old counts, so it is not sent as zero. */
 const RECENT_MS = 300_000;

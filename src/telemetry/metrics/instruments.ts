@@ -1,6 +1,6 @@
 import { type SpanContext, TraceFlags } from "@opentelemetry/api";
 import type * as Prom from "prom-client";
-import { loadPromClient } from "../../text/on-demand.cjs";
+import { loadPromClient } from "../../packages/on-demand.cjs";
 
 /** From a node that does nothing to a run that takes ten minutes. The latency alert needs the bound at 10. */
 export const SECONDS = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 180, 600];

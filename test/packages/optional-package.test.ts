@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import manifest from "../../package.json" with { type: "json" };
-import { loadOptional, OLDEST_VERSIONS } from "../../src/text/optional-package.js";
+import { loadOptional, OLDEST_VERSIONS } from "../../src/packages/optional-package.js";
 
 test("no version of an optional package stops an install, and each that Tropism loads has an oldest version", () => {
   expect(new Set(Object.values(manifest.peerDependencies))).toEqual(new Set(["*"]));
