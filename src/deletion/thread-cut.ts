@@ -95,15 +95,17 @@ export async function cutThread(
   const states: Cut[] = [{ stored: {}, kept: {} }];
   const append: string[] = [];
   const cut: Omit<ThreadCut, "write"> = { rewrites: [], readers: [], quoting: [] };
+  let isAffected = false;
   for (const [at, entry] of entries.entries()) {
     const before = states[at] as Cut;
     const stored = patched(before.stored, entry.state);
     const target = targetAt.get(at);
-    const isAffected = !target && !same(before.stored, before.kept);
-    const record = isAffected ? (await findRun(store, entry.runId))?.record : undefined;
+    isAffected ||= !same(before.stored, before.kept);
+    const record = isAffected && !target ? (await findRun(store, entry.runId))?.record : undefined;
+    const source = record ? sourceOf(stored, record, before, stateFor(record, states)) : before;
     const state = target
       ? withoutTurn(before, stored, target, at, turns.runIds)
-      : nextState(before, stored, turns.runIds, ownValues(record, before.stored));
+      : nextState(source, stored, turns.runIds, ownValues(record, source.stored));
     states.push(state);
     const next: TurnEntry = { ...entry, state: withPatches(difference(before.kept, state.kept), before.kept), cuts };
     if (at >= first) delete next.sent;
@@ -127,6 +129,17 @@ export async function cutThread(
 
 /** A traced run takes no turn, and so reads nothing of the thread. */
 const stateFor = ({ start }: RunRecord, states: readonly Cut[]) => start.thread && states[start.thread.at];
+
+/** What a turn's state was made from. A run that completes late may replace a value with one made from where it began. */
+function sourceOf(stored: Fields, run: RunRecord, before: Cut, begun: Cut | undefined): Cut {
+  if (!begun || begun === before) return before;
+  const source = { stored: { ...before.stored }, kept: { ...before.kept } };
+  for (const [key, value] of Object.entries(stored)) {
+    if (!same(value, run.state[key]) || same(value, before.stored[key])) continue;
+    [source.stored[key], source.kept[key]] = [begun.stored[key], begun.kept[key]];
+  }
+  return source;
+}
 
 const isEmptied = (key: string, before: Cut, { stored, kept }: Cut) =>
   !Object.hasOwn(before.kept, key) && same(kept[key], emptied(stored[key]));

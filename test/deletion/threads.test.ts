@@ -104,6 +104,20 @@ describe("deleting a run", () => {
     expect((await own.run(notes, { say: "d" }, on)).state).toMatchObject({ name: "", tier: "free", notes: "bcd" });
   });
 
+  test("takes its text out of a value that a paused run wrote after later turns", async () => {
+    const store = memoryStore();
+    const own = runtime({ store });
+    const noting = single(async ({ count, out = "" }, ctx) => {
+      if (count === 2) await ctx.pause("Sure?");
+      return { out: `${out}note ${count}.` };
+    });
+    for (const count of [1, 2, 3]) await own.run(noting, { count }, { ...on, runId: `r${count}` });
+    await own.resume("r2", { value: true });
+    await own.deleteRun("r1");
+    expect(await exportOf(store)).not.toContain("note 1");
+    expect((await own.run(noting, { count: 4 }, on)).state.out).toBe("note 2.note 4.");
+  });
+
   test("keeps the thread's choice without its message, and later runs can be read, forked and rated", async () => {
     const model = scriptedModel(() => "Noted.");
     const talker = agent({ name: "talker", model, instructions: { brief: "Be brief.", warm: "Be warm." } });
