@@ -7,6 +7,9 @@ import cors from "cors";
 import express from "express";
 import { Hono } from "hono";
 import { cors as honoCors } from "hono/cors";
+import { Hono as Hono5 } from "hono-5";
+import { cors as honoCors5 } from "hono-5/cors";
+import pino from "pino";
 import { currentContext } from "tropism";
 import { casesFromRuns } from "tropism/eval";
 import { feedbackHandler, traceExpress, traceHono, traceRoute } from "tropism/server";
@@ -34,14 +37,8 @@ const APPS = {
     app.post("/rate", feedbackHandler(engine).middleware);
     return app.use("/users/:user", chats).get("/health", (_request, response) => response.send("up"));
   },
-  Hono(engine, answer, options) {
-    const app = new Hono().use(traceHono(engine, options), honoCors({ exposeHeaders: ["etag"] }));
-    const ratings = feedbackHandler(engine);
-    const chats = new Hono().post("/chats/:id", async () => responseOf(await answer()));
-    app.route("/users/:user", chats).get("/health", (c) => c.text("up"));
-    app.post("/rate", (c) => ratings.fetch(c.req.raw)).onError((_error, c) => c.text("sorry", 500));
-    return getRequestListener(app.fetch);
-  },
+  "Hono 4": honoApp(Hono, honoCors),
+  "Hono 5": honoApp(Hono5, honoCors5),
   "a route handler"(engine, answer, options) {
     const chat = traceRoute(engine, async () => responseOf(await answer()), options);
     const [health, ratings] = [traceRoute(engine, () => new Response("up")), feedbackHandler(engine)];
@@ -52,6 +49,17 @@ const APPS = {
     });
   },
 };
+
+function honoApp(App, withCors) {
+  return (engine, answer, options) => {
+    const app = new App().use(traceHono(engine, options), withCors({ exposeHeaders: ["etag"] }));
+    const ratings = feedbackHandler(engine);
+    const chats = new App().post("/chats/:id", async () => responseOf(await answer()));
+    app.route("/users/:user", chats).get("/health", (c) => c.text("up"));
+    app.post("/rate", (c) => ratings.fetch(c.req.raw)).onError((_error, c) => c.text("sorry", 500));
+    return getRequestListener(app.fetch);
+  };
+}
 
 function responseOf(given) {
   const headers = { "access-control-expose-headers": "etag", "content-type": "text/event-stream" };
@@ -117,6 +125,23 @@ describe.each(Object.entries(APPS))("%s", (_name, build) => {
     expect((await post("/rate", { token: `${token}x`, rating: true })).status).toBe(401);
     expect((await post("/rate", { token, rating: true })).status).toBe(204);
     expect((await runOf(response)).ratings).toMatchObject([{ rating: true, rater: "ann" }]);
+  });
+
+  test("the options may come from an async function, which may read the body of any route", async () => {
+    const options = async (given) => {
+      await setImmediate();
+      // Express has its own parser, which here comes after the middleware.
+      const body = given.socket ? { message: "private" } : await (given.req ?? given).json();
+      return { user: "ann", input: body.message };
+    };
+    const { chat, post, url, runOf, engine } = await serve(whole, options);
+    const response = await chat();
+    await response.text();
+    expect(await runOf(response)).toMatchObject({ user: "ann", state: { input: "private" } });
+    const token = response.headers.get("tropism-feedback-token");
+    expect((await post("/rate", { token, rating: true })).status).toBe(204);
+    expect(await (await fetch(`${url}/health`)).text()).toBe("up");
+    expect((await engine.listRuns()).runs).toHaveLength(1);
   });
 
   test("a request that calls no model stores no run", async () => {
@@ -190,6 +215,30 @@ describe.each(Object.entries(APPS))("%s", (_name, build) => {
     const runId = await response.text();
     expect(await runOf(response)).toMatchObject({ runId, usage: spent(1) });
   });
+});
+
+test("a route handler can read the body that its options have read", async () => {
+  const [engine, { ask }] = [runtime(), await provider()];
+  const echo = (request) => ask().then(async () => Response.json(await request.json()));
+  const handler = traceRoute(engine, echo, async (request) => ({ input: await request.json() }));
+  const response = await handler(new Request("http://localhost/", { method: "POST", body: '{"q":"Tea?"}' }));
+  expect(await response.json()).toEqual({ q: "Tea?" });
+  expect((await ended(engine, response.headers.get("tropism-run-id"))).state.input).toEqual({ q: "Tea?" });
+});
+
+test.each([
+  ["throws", () => Promise.reject(new Error("no session")), (fail) => async () => fail(), /no session/],
+  ["is not async, and gives a promise", async () => ({ user: "ann" }), (give) => () => give(), /Declare it as async/],
+])("a function for the options that %s is reported, if the request has a run", async (_what, inner, wrap, message) => {
+  const lines = [];
+  const logger = pino({ level: "warn" }, { write: (line) => lines.push(line) });
+  const [engine, { ask }] = [runtime({ logger }), await provider()];
+  const send = async (answer) => {
+    const handler = traceRoute(engine, async () => new Response(await answer()), wrap(inner));
+    return (await handler(new Request("http://localhost/"))).text();
+  };
+  expect([await send(() => "up"), lines]).toEqual(["up", []]);
+  expect([await send(ask), lines]).toEqual(["ok", [expect.stringMatching(message)]]);
 });
 
 test("a route handler's error reaches the framework, and a path with no known pattern is not in the name", async () => {

@@ -36,7 +36,7 @@ export function traceExpress<Incoming extends IncomingMessage = IncomingMessage>
     followResponse(response, run);
     // Headers are written without waiting, so the first requests wait here until a token can be signed.
     const ready = traced.ready();
-    if (ready) void ready.then(() => run.enter(next));
+    if (ready || traced.described) void Promise.all([ready, traced.described]).then(() => run.enter(next));
     else run.enter(next);
   };
 }

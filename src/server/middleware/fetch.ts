@@ -3,9 +3,18 @@
 import type { Runtime } from "../../runtime/index.js";
 import { endOf, type OptionsFor, patternOf, type RequestRun, requestRuns } from "./request-run.js";
 
-/** The part of Hono's context that the middleware uses. The application's version of Hono may not be ours. */
+/**
+ * A part of Hono's context, since the application's version of Hono may not be ours. For the rest, such as `c.get`,
+ * give the parameter your own type: `(c: Context<Env>) => ...`.
+ */
 export interface HonoContext {
-  req: { method: string; routePath: string; header(name: string): string | undefined };
+  req: {
+    method: string;
+    raw: Request;
+    routeIndex: number;
+    header(name: string): string | undefined;
+    json<T = unknown>(): Promise<T>;
+  };
   res: Response;
   error: Error | undefined;
   header(name: string, value: string): void;
@@ -15,7 +24,7 @@ export interface HonoContext {
  * Makes each request of a Hono application that calls a model a run.
  *
  * @example
- * honoApp.use(traceHono(runtime));
+ * honoApp.use(traceHono(runtime, async (c) => ({ input: await c.req.json() })));
  */
 export function traceHono<Context extends HonoContext = HonoContext>(
   runtime: Runtime,
@@ -25,7 +34,7 @@ export function traceHono<Context extends HonoContext = HonoContext>(
   return async (c, next) => {
     const { req } = c;
     const header = (name: string) => req.header(name);
-    const traced = prepare({ request: c, method: req.method, header, pattern: () => req.routePath });
+    const traced = prepare({ request: c, method: req.method, header, pattern: () => honoPattern(req), raw: req.raw });
     await handle(traced, next);
     for (const [name, value] of await headersFor(traced, c.res)) c.header(name, value);
     // Hono turns a thrown error into a response. One that became a 4xx is the client's fault.
@@ -56,7 +65,7 @@ export function traceRoute<Incoming extends Request, Rest extends unknown[]>(
     const params = Object.entries((await route.params) ?? {});
     const pattern = () => ("params" in route ? patternOf(new URL(request.url).pathname, params) : "/*");
     const header = (name: string) => request.headers.get(name);
-    const traced = prepare({ request, method: request.method, header, pattern });
+    const traced = prepare({ request, method: request.method, header, pattern, raw: request });
     const given = await handle(traced, () => handler(request, ...rest));
     // The framework has its own error for a handler that gives no response.
     const response = given?.headers ? withHeaders(given, await headersFor(traced, given)) : given;
@@ -65,7 +74,20 @@ export function traceRoute<Incoming extends Request, Rest extends unknown[]>(
   };
 }
 
-async function handle<T>({ run }: RequestRun, handler: () => T | Promise<T>): Promise<T> {
+/**
+ * Hono 5 has no `routePath`. Its `hono/route` reads the matched routes by a symbol, which only the application's own
+ * copy of Hono has, so the symbol is taken from the request.
+ */
+function honoPattern(req: HonoContext["req"]): string {
+  if ("routePath" in req) return String(req.routePath);
+  const paths = Object.getOwnPropertySymbols(Object.getPrototypeOf(req)).map(
+    (key) => Reflect.get(req, key)?.[0]?.[req.routeIndex]?.[0]?.[1]?.path,
+  );
+  return paths.find((path) => typeof path === "string") ?? "/*";
+}
+
+async function handle<T>({ run, described }: RequestRun, handler: () => T | Promise<T>): Promise<T> {
+  if (described) await described;
   try {
     return await run.enter(handler);
   } catch (error) {

@@ -1,8 +1,10 @@
 // What the middleware of all frameworks shares: a request's run, its name, and the headers that tell the client of it.
 
 import { setTimeout } from "node:timers/promises";
+import { isAsyncFunction, isPromise } from "node:util/types";
 import { z } from "zod";
 import { runBudgetSchema } from "../../budget/options.js";
+import { InputError } from "../../errors/base.js";
 import { checkOptions } from "../../errors/issues.js";
 import { contextSchema, identityShape, nameSchema } from "../../flow/index.js";
 import {
@@ -18,8 +20,12 @@ import { errorInfo } from "../../telemetry/index.js";
 import { requestIdIn } from "../request-id.js";
 import { signedToken } from "../tokens/feedback-token.js";
 import { secretOf } from "../tokens/signing.js";
+import { keepingBody } from "./keep-body.js";
 
-/** What the middleware takes, as an object or as a function of the request. The function is called when the run begins. */
+/**
+ * What the middleware takes, as an object or as a function of the request. A plain function is called when the run
+ * begins. An `async` one is awaited before the handler, and may read the body, which the handler can then read again.
+ */
 export interface RequestRunOptions
   extends Pick<RunOptions, "user" | "tenant" | "context" | "requestId" | "tags" | "metadata" | "budget"> {
   /** It is a label of metrics, so it must hold no id and no user's text. Default: such as "POST /chats/:id". */
@@ -36,7 +42,8 @@ export interface RequestRunOptions
 }
 
 /** The options, or how to get them for one request. */
-export type OptionsFor<Request> = RequestRunOptions | ((request: Request) => RequestRunOptions);
+export type OptionsFor<Request> =
+  RequestRunOptions | ((request: Request) => RequestRunOptions | Promise<RequestRunOptions>);
 
 /** What a framework knows of a request. */
 interface Incoming<Request> {
@@ -45,11 +52,21 @@ interface Incoming<Request> {
   header(name: string): string | null | undefined;
   /** The pattern of its route, as far as it is known by now. */
   pattern(): string;
+  /** The request whose body can be read only once, if the framework has one. */
+  raw?: globalThis.Request;
+}
+
+/** The options of one request that are valid, and why any others were left out. */
+interface ReadOptions {
+  options: RequestRunOptions;
+  error?: unknown;
 }
 
 /** One request's run. */
 export interface RequestRun {
   run: DeferredRun;
+  /** Resolves when an async function has given the options. A run begins without waiting, so the handler must wait. */
+  described: Promise<void> | undefined;
   /** Resolves when the feedback token can be signed, or when that has failed. */
   ready(): Promise<void> | undefined;
   /** The headers to set, given those that the response has. */
@@ -101,19 +118,29 @@ export function requestRuns<Request>(where: string, runtime: Runtime, given: Opt
   };
 
   /** A value from a request may be anything. One that is refused must cost neither the request nor its budget. */
-  function optionsOf(request: Request): RequestRunOptions {
-    if (typeof given !== "function") return given;
-    let options: RequestRunOptions = {};
+  function checked(options: RequestRunOptions): ReadOptions {
     try {
-      options = given(request);
       checkOptions(where, schema, options);
-      return options;
+      return { options };
     } catch (error) {
-      warn(error, "some options of a request's run were left out");
       const isValid = ([key, value]: [string, unknown]) => schema.safeParse({ [key]: value }).success;
-      return Object.fromEntries(Object.entries(options ?? {}).filter(isValid));
+      return { options: Object.fromEntries(Object.entries(options ?? {}).filter(isValid)), error };
     }
   }
+
+  function optionsOf(request: Request): ReadOptions {
+    if (typeof given !== "function") return { options: given };
+    try {
+      const options = given(request);
+      if (!isPromise(options)) return checked(options as RequestRunOptions);
+      options.catch(() => {});
+      throw new InputError(`${where}: the function for the options returned a promise. Declare it as async.`);
+    } catch (error) {
+      return { options: {}, error };
+    }
+  }
+
+  const awaited = typeof given === "function" && isAsyncFunction(given) ? given : undefined;
 
   function boundedName(method: string, pattern: string): string {
     const name = `${method} ${pattern}`.slice(0, MAX_NAME_CHARS).replace(/[\p{Cc}\p{Cs}]/gu, "");
@@ -121,25 +148,37 @@ export function requestRuns<Request>(where: string, runtime: Runtime, given: Opt
     return names.has(name) ? name : "other requests";
   }
 
-  return ({ request, method, header, pattern }: Incoming<Request>): RequestRun => {
+  return ({ request, method, header, pattern, raw }: Incoming<Request>): RequestRun => {
     loadSecret();
-    let options: RequestRunOptions | undefined;
+    let read: ReadOptions | undefined;
+    const described =
+      awaited &&
+      keepingBody(raw, async () => {
+        try {
+          read = checked(await awaited(request));
+        } catch (error) {
+          read = { options: {}, error };
+        }
+      });
     const run = deferRun({
       caller: { traceparent: header("traceparent"), tracestate: header("tracestate") },
       describe() {
-        options ??= optionsOf(request);
-        const { name, input, rater: _rater, requestId = requestIdIn(header("x-request-id")), ...rest } = options;
+        read ??= optionsOf(request);
+        // Only now, since a request that calls no model may well lack the body or the user that the function reads.
+        if ("error" in read) warn(read.error, "some options of a request's run were left out");
+        const { name, input, rater: _rater, requestId = requestIdIn(header("x-request-id")), ...rest } = read.options;
         return { name: name ?? boundedName(method, pattern()), input, options: { ...rest, requestId } };
       },
     });
     return {
       run,
+      described,
       ready: () => loading,
       headers(existing) {
         // A response that has a length is whole. If it needed no run by now, it will not get one.
         if (existing(RUN_ID) || (!run.hasBegun && existing("content-length"))) return {};
-        options ??= optionsOf(request);
-        const claims = { run: run.runId, at: run.startedAt, rater: options.rater };
+        read ??= optionsOf(request);
+        const claims = { run: run.runId, at: run.startedAt, rater: read.options.rater };
         return {
           [RUN_ID]: run.runId,
           ...(secret && { [TOKEN]: signedToken(claims, secret) }),
