@@ -316,6 +316,15 @@ describe("stopping and continuing", () => {
     expect((await improve({ ...options, judge, name: "one" })).status).toBe("proposed");
   });
 
+  test("good runs, which need no judge, do not hide a judge that fails for every complaint", async () => {
+    const { options } = await rated({ complaints: 14, good: 20 });
+    const judge = scriptedModel(() => "I cannot grade this.", PRICED);
+    await expect(improve({ ...options, judge })).rejects.toMatchObject({
+      code: "IMPROVE_FAILED",
+      message: expect.stringContaining("holds no score"),
+    });
+  });
+
   test("a model with no price is refused, unless there is no budget", async () => {
     const { options } = await rated();
     const model = scriptedModel(() => ({ value: { diagnosis: "", instructions: [BASE, ...PLANTED].join("\n") } }));

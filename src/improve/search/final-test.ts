@@ -73,8 +73,13 @@ function verdictOn(before: Experiment, after: Experiment, good: readonly string[
   return { isWinner: true, reason: `${counts}. Its scores rose beyond chance.`, heldOut };
 }
 
-function noFinalist({ stopped, rounds }: Readonly<SearchState>): string {
-  if (stopped === "solved") return "The instructions in use already pass every validation case.";
+function noFinalist(state: Readonly<SearchState>): string {
+  const { stopped, rounds, split } = state;
+  if (stopped === "solved") {
+    const unscored = split.validation.length - leaderOf(state).outcomes.size;
+    const but = unscored ? ` that got a score, but ${unscored} of ${split.validation.length} got none` : "";
+    return `The instructions in use already pass every validation case${but}.`;
+  }
   if (!rounds.length) return "The instructions in use pass every training case, so there was nothing to learn from.";
   const fault = rounds.every((each) => each.fault) && rounds.at(-1)?.fault;
   if (fault) return `No reply of the model could be used. The last time, ${fault}. Try a stronger model.`;

@@ -18,7 +18,7 @@ import {
 import { isTransient } from "../../resilience/classify.js";
 import type { Runtime } from "../../runtime/index.js";
 import type { Outcome, Outcomes } from "./candidates.js";
-import { CASE_KINDS, type SearchCase } from "./cases.js";
+import { CASE_KINDS, kindOf, type SearchCase } from "./cases.js";
 
 /** What all the experiments of a search share. */
 export type TrialSettings = Pick<
@@ -106,7 +106,7 @@ export class Trials {
     });
     if (earlier) count(costOf(earlier));
     // Only the cases that run now are heard by `onInstructions`.
-    if (earlier && (options.onInstructions || (earlier.status === "completed" && faultOf(earlier)))) {
+    if (earlier && (options.onInstructions || (earlier.status === "completed" && faultOf(earlier, cases)))) {
       await deleteExperiment(runtime, name);
       this.costs.set(`${label} ${earlier.startedAt}`, this.costs.get(label) ?? 0).delete(label);
     } else if (earlier?.status === "completed") return earlier;
@@ -127,18 +127,25 @@ export class Trials {
     const refusal = experiment.results.find(({ status }) => status === "skipped")?.error;
     if (refusal?.code === "BUDGET_EXCEEDED" && refusal.message.includes("totalUsd")) throw this.spentError();
     if (refusal) throw new TropismError(refusal.code ?? "IMPROVE_FAILED", refusal.message);
-    const fault = faultOf(experiment);
-    if (fault) throw new TropismError("IMPROVE_FAILED", `Most cases could not be measured: ${fault}`);
+    const fault = faultOf(experiment, cases);
+    if (fault) throw new TropismError("IMPROVE_FAILED", `Too many cases could not be measured: ${fault}`);
     return experiment;
   }
 }
 
 const costOf = ({ totals }: Experiment) => totals.costUsd + totals.scoringCostUsd;
 
-/** One or two faults are left out of the figures. Past that, they would decide the search. */
-function faultOf({ results }: Experiment): string | undefined {
-  const faults = results.flatMap((each) => outageIn(each) ?? []);
-  return faults.length > Math.max(2, results.length / 2) ? faults[0] : undefined;
+/**
+ * One or two faults are left out of the figures. Past that, they would decide the search. The bad runs are also counted
+ * by themselves: a good run whose answer has not changed needs no judge, so those would hide a judge that always fails.
+ */
+function faultOf({ results }: Experiment, cases: readonly SearchCase[]): string | undefined {
+  const faultIn = (some: readonly CaseResult[]) => {
+    const faults = some.flatMap((each) => outageIn(each) ?? []);
+    return faults.length > Math.max(2, some.length / 2) ? faults[0] : undefined;
+  };
+  const bad = new Set(cases.filter((each) => kindOf(each) !== "good").map(({ id }) => id));
+  return faultIn(results) ?? faultIn(results.filter(({ caseId }) => bad.has(caseId)));
 }
 
 /** What an experiment says of its instructions, case by case. */
