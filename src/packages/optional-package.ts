@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf, TropismError } from "../errors/base.js";
-import { installedRequire } from "./own-package.js";
+import { installedRequire, isUnbundled } from "./own-package.js";
 
 /**
  * The oldest release of each optional package that works. package.json accepts any, because npm would otherwise refuse
@@ -33,9 +33,36 @@ export const OLDEST_VERSIONS: Readonly<Record<string, string>> = {
  * `packages` is what follows `npm install`.
  */
 export async function loadOptional<T>(need: string, packages: string, load: () => Promise<T>): Promise<T> {
+  const missing = checkVersions(need, packages);
+  return load().catch((cause) => {
+    throw missing(cause);
+  });
+}
+
+/**
+ * Throws what `loadOptional` would, for a caller that cannot wait for it. A bundle may hold a package that is not
+ * installed, so there only loading can tell that one is missing.
+ */
+export function checkOptional(need: string, packages: string): void {
+  const missing = checkVersions(need, packages);
+  if (!isUnbundled()) return;
+  for (const spec of packages.split(" ")) {
+    try {
+      installedRequire().resolve(nameIn(spec));
+    } catch (cause) {
+      // Any other error is of a package that is there, such as one that has no entry for `require`.
+      if (Object(cause).code === "MODULE_NOT_FOUND") throw missing(cause);
+    }
+  }
+}
+
+const nameIn = (spec: string) => spec.replace(/(?!^)@.*/, "");
+
+/** Throws if a package is too old. Returns what makes the error for one that cannot be loaded. */
+function checkVersions(need: string, packages: string): (cause: unknown) => TropismError {
   const tooOld: string[] = [];
   const specs = packages.split(" ").map((spec) => {
-    const name = spec.replace(/(?!^)@.*/, "");
+    const name = nameIn(spec);
     const [version, oldest = "0"] = [installedVersion(name), OLDEST_VERSIONS[name]];
     if (!version || version.localeCompare(oldest, "en", { numeric: true }) >= 0) return spec;
     tooOld.push(`${name} ${oldest} or later, and ${version} is installed`);
@@ -44,11 +71,11 @@ export async function loadOptional<T>(need: string, packages: string, load: () =
   });
   const fix = `Run "npm install ${specs.join(" ")}".`;
   if (tooOld.length) throw new TropismError("PACKAGE_MISSING", `${need} needs ${tooOld.join("; ")}. ${fix}`);
-  return load().catch((cause) => {
+  return (cause) => {
     const reason = messageOf(cause).split("\n", 1)[0];
     const message = `${need} needs a package that could not be loaded (${reason}). ${fix}`;
-    throw new TropismError("PACKAGE_MISSING", message, { cause });
-  });
+    return new TropismError("PACKAGE_MISSING", message, { cause });
+  };
 }
 
 /** Undefined where it cannot be known, as in a bundle. */

@@ -1,4 +1,5 @@
-import { dirname, join } from "node:path";
+import { dirname, join, sep } from "node:path";
+import { fileURLToPath } from "node:url";
 import { loadManifest } from "./on-demand.cjs";
 
 /** What this package's own package.json says. */
@@ -12,6 +13,18 @@ export function ownManifest(): { name: string; version: string; engines: { node:
  */
 export function installedRequire(): NodeJS.Require {
   return process.getBuiltinModule("node:module").createRequire(import.meta.url);
+}
+
+/** Whether this code runs from its package's own files, and so not from an application's bundle. */
+export function isUnbundled(): boolean {
+  try {
+    // A bundler may write the source's URL into the bundle, so the file must exist too.
+    return installedRequire()
+      .resolve(fileURLToPath(import.meta.url))
+      .startsWith(ownFile(".") + sep);
+  } catch {
+    return false;
+  }
 }
 
 /** The path of a file or folder that ships with this package. */

@@ -2,9 +2,11 @@ import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import { checkOptions } from "../../errors/issues.js";
 import { functionSchema } from "../../resilience/options.js";
+import { internalsOf } from "../../runtime/index.js";
+import { errorInfo } from "../../telemetry/index.js";
 import { flowTools } from "./flow-tools.js";
 import { callerSchema, type McpCaller, type ServeMcpOptions, serveSchema } from "./options.js";
-import { loadServerSdk } from "./sdk.js";
+import { checkServerSdk, loadServerSdk } from "./sdk.js";
 import { SESSION_HEADER, type SharedCalls, toolServer } from "./server.js";
 
 /** What `mcpHandler` takes. */
@@ -22,7 +24,7 @@ const handlerSchema = serveSchema.extend({
 
 /**
  * Serves flows as MCP tools over streamable HTTP, as a handler for Hono or any other server that takes a `Request`. It
- * keeps nothing between calls, and authenticates nobody.
+ * keeps nothing between calls, and authenticates nobody. It throws `PACKAGE_MISSING` if its package is not installed.
  *
  * @example
  * const handle = mcpHandler({ runtime, flows: [support] });
@@ -31,6 +33,8 @@ const handlerSchema = serveSchema.extend({
 export function mcpHandler(options: McpHandlerOptions): (request: Request) => Promise<Response> {
   checkOptions("mcpHandler", handlerSchema, options);
   const tools = flowTools(options);
+  checkServerSdk();
+  const { log } = internalsOf("mcpHandler", options.runtime).services;
   const calls: SharedCalls = new Map();
   const loading = loadServerSdk().then((sdk) =>
     sdk.createMcpHandler(
@@ -42,8 +46,8 @@ export function mcpHandler(options: McpHandlerOptions): (request: Request) => Pr
       { responseMode: "sse" },
     ),
   );
-  // Each request rejects with this failure.
-  loading.catch(() => {});
+  // In a bundle, a missing package shows only here. Each request rejects with this failure too.
+  loading.catch((error) => log.error({ error: errorInfo(error) }, "mcpHandler cannot serve"));
 
   return async (request) => {
     const origin = request.headers.get("origin");
