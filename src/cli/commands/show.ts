@@ -12,6 +12,7 @@ import { soleText } from "../../text/sole-text.js";
 import type { Command, SharedFlags } from "../command.js";
 import { flowsOfRun } from "../flow-module/source.js";
 import { print, printJson } from "../output.js";
+import { wholeRunId } from "../short-run-id.js";
 import { withStoredRuns } from "../store.js";
 import { feedbackText } from "../view/feedback.js";
 import { modelCallLines } from "../view/model-calls.js";
@@ -21,7 +22,7 @@ import { stepTree } from "../view/step-tree.js";
 /** `tropism show`. */
 export function define(command: Command): void {
   command
-    .argument("<runId>", "from `tropism runs`")
+    .argument("<runId>", "from `tropism runs`; the start of a recent run's id is enough")
     .argument("[file]", "for --step, the flow's file or module (default: the one that the run was made from)")
     .option("--step <id>", "show the state after this step, such as triage or answer#2")
     .option("--all", "show every step, every prompt with its reasoning and answer, and the state in full")
@@ -34,14 +35,14 @@ interface Flags extends SharedFlags {
   all?: boolean;
 }
 
-async function show(runId: string, file: string | undefined, flags: Flags): Promise<void> {
+async function show(id: string, file: string | undefined, flags: Flags): Promise<void> {
   if (file !== undefined && flags.step === undefined) throw new InputError("show needs a file only with --step.");
-  const run = await withStoredRuns(flags, (runtime) => runtime.getRun(runId));
+  const run = await withStoredRuns(flags, async (runtime) => runtime.getRun(await wholeRunId(runtime.store, id)));
   if (flags.step !== undefined) return showState(run, flags.step, file, flags);
   if (flags.json) return printJson(run);
   const { all = false } = flags;
   const state = stateLines(run.state, { whole: all, indent: "  " });
-  const { record } = await withStoredRuns(flags, ({ store }) => loadRun(store, runId));
+  const { record } = await withStoredRuns(flags, ({ store }) => loadRun(store, run.runId));
   const isTraced = record.begins.get("")?.shape === TRACED;
   const answer = outputOf(record);
   // A traced run's state is only what it was asked and what it answered.
