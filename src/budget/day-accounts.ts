@@ -1,6 +1,5 @@
 import { setImmediate } from "node:timers/promises";
-import type { LRUCache } from "lru-cache";
-import { loadLruCache } from "../packages/on-demand.cjs";
+import { LRUCache } from "lru-cache";
 import { DayAccount, type DaySettings } from "./day-account.js";
 import { dropOldRows, type Ledger, nameOf } from "./ledger.js";
 
@@ -25,7 +24,7 @@ export class DayAccounts {
   /** Calls that are in flight at midnight still settle with yesterday's account. */
   open(ledger: Ledger, limitUsd: number): DayAccount {
     const name = nameOf(ledger);
-    this.#recent ??= new (loadLruCache().LRUCache)({ max: MAX_IDLE_ACCOUNTS });
+    this.#recent ??= new LRUCache({ max: MAX_IDLE_ACCOUNTS });
     const account: DayAccount =
       this.#busy.get(name) ??
       this.#recent.get(name) ??

@@ -1,11 +1,11 @@
 import type { Usage } from "../telemetry/index.js";
 
-const grouped = new Intl.NumberFormat("en-US");
-const smallAmount = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 2 });
+const grouped = (value: number) => value.toLocaleString("en-US");
+const smallAmount = (value: number) => value.toLocaleString("en-US", { maximumSignificantDigits: 2 });
 
 /** `13,083`, or with a noun, `1 run` and `2 runs`. */
 export function count(value: number, noun?: string): string {
-  return `${grouped.format(value)}${noun ? ` ${noun}${value === 1 ? "" : "s"}` : ""}`;
+  return `${grouped(value)}${noun ? ` ${noun}${value === 1 ? "" : "s"}` : ""}`;
 }
 
 /** `0.725` as `72.5%`. */
@@ -47,12 +47,12 @@ export function cost({ calls, costUsd, unpricedCalls }: Usage): string {
 
 /** An amount, with enough digits to tell a small one from nothing. */
 export function dollars(usd: number): string {
-  return `$${usd >= 0.1 ? usd.toFixed(2) : smallAmount.format(usd)}`;
+  return `$${usd >= 0.1 ? usd.toFixed(2) : smallAmount(usd)}`;
 }
 
 /** An amount in an unknown unit, such as `1,249.9` or `-0.0031`. */
 export function amount(value: number): string {
-  return Math.abs(value) >= 0.1 ? grouped.format(Number(value.toFixed(2))) : smallAmount.format(value);
+  return Math.abs(value) >= 0.1 ? grouped(Number(value.toFixed(2))) : smallAmount(value);
 }
 
 /** Calls, tokens and cost as a phrase. */

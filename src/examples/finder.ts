@@ -1,8 +1,7 @@
-import type { LRUCache } from "lru-cache";
+import { LRUCache } from "lru-cache";
 import type { ExampleQuery, StepInRun } from "../engine/index.js";
 import type { Embedder } from "../feedback/index.js";
 import { type ChosenExample, type CopyHolder, DATASET, datasetId, labels, trackCopies } from "../journal/index.js";
-import { loadLruCache } from "../packages/on-demand.cjs";
 import { hashToFraction, type Store } from "../store/index.js";
 import { exampleTokens, frameTokens } from "./prompt.js";
 import { Similarity } from "./similarity.js";
@@ -109,7 +108,7 @@ export class ExampleFinder implements CopyHolder {
 
   #cache(): LRUCache<string, Loaded> {
     if (!this.#sets) trackCopies(this);
-    this.#sets ??= new (loadLruCache().LRUCache)({ max: MAX_SETS, ttl: IDLE_MS, ttlAutopurge: true });
+    this.#sets ??= new LRUCache({ max: MAX_SETS, ttl: IDLE_MS, ttlAutopurge: true });
     return this.#sets;
   }
 }

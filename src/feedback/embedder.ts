@@ -1,10 +1,10 @@
 import { context } from "@opentelemetry/api";
+import { LRUCache } from "lru-cache";
 import { addCall, inStep, runAsStep, runRootStep, type StepContext, type StepSpec } from "../engine/index.js";
 import { TropismError } from "../errors/base.js";
 import type { EmbeddingModel } from "../flow/index.js";
 import { EMBEDDER_STEP } from "../journal/index.js";
 import { dot, truncate } from "../learning/index.js";
-import { loadLruCache } from "../packages/on-demand.cjs";
 import { digest } from "../store/index.js";
 import { errorInfo } from "../telemetry/index.js";
 import type { Services } from "./services.js";
@@ -154,5 +154,5 @@ export class Embedder {
 }
 
 function lruCache(max: number): VectorCache {
-  return new (loadLruCache().LRUCache)<string, Promise<Float32Array | undefined>>({ max });
+  return new LRUCache<string, Promise<Float32Array | undefined>>({ max });
 }

@@ -1,7 +1,6 @@
-import type * as Lru from "lru-cache";
+import { LRUCache } from "lru-cache";
 import type { Identity } from "../flow/index.js";
 import { type CopyHolder, trackCopies } from "../journal/index.js";
-import { loadLruCache } from "../packages/on-demand.cjs";
 import { NO_USAGE } from "../telemetry/index.js";
 import type { Answer } from "./attempt.js";
 
@@ -18,10 +17,9 @@ export function keyInCache(fingerprint: string, { user, tenant }: Identity, runs
 /** An in-memory LRU cache of answers. */
 export class AnswerCache implements CopyHolder {
   // Stored as JSON text, so that a caller cannot mutate a cached answer, and so that its size is known.
-  readonly #texts: Lru.LRUCache<string, { text: string; sources: readonly string[] }>;
+  readonly #texts: LRUCache<string, { text: string; sources: readonly string[] }>;
 
   constructor({ maxEntries = 1000, ttlMs }: { maxEntries?: number; ttlMs?: number }) {
-    const { LRUCache } = loadLruCache();
     this.#texts = new LRUCache({
       max: maxEntries,
       maxSize: MAX_CHARACTERS,

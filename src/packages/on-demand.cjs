@@ -1,7 +1,6 @@
 // Packages that are slow to load, and are needed synchronously if at all. This file is CommonJS, and ships as it is,
 // because an application's bundler can follow a `require` here, and not one made by `createRequire`.
 
-exports.loadLruCache = () => require("lru-cache");
 exports.loadManifest = () => require("tropism/package.json");
 // The same engine without the file loaders, whose optional and computed requires make bundlers warn.
 exports.loadNunjucks = () => require("nunjucks/browser/nunjucks.js");
@@ -9,6 +8,7 @@ exports.loadOpossum = () => require("opossum");
 exports.loadPino = () => require("pino");
 exports.loadPrices = () => require("@pydantic/genai-prices");
 exports.loadPromClient = () => require("prom-client");
+exports.loadStopwords = () => require("stopword");
 
 exports.loadLibsql = () => {
   try {

@@ -1,6 +1,5 @@
 import { AsyncResource } from "node:async_hooks";
-import type { LRUCache } from "lru-cache";
-import { loadLruCache } from "../packages/on-demand.cjs";
+import { LRUCache } from "lru-cache";
 import { BREAKER_STATES, type BreakerState, Circuit } from "./circuit.js";
 import type { BreakerOptions } from "./options.js";
 
@@ -49,7 +48,7 @@ export class Breakers {
   /** The circuit that must count a failure. The first failure creates it, and its streak. */
   circuit(key: string, name: string, group: string, options: Required<BreakerOptions>): Circuit | undefined {
     if (this.#isClosed) return undefined;
-    this.#streaks ??= new (loadLruCache().LRUCache)({
+    this.#streaks ??= new LRUCache({
       max: MAX_STREAKS,
       ttlAutopurge: true,
       ttlResolution: 0,

@@ -11,7 +11,8 @@ const DAY = String.raw`\d\d?(?:st|nd|rd|th)?`;
 const MOMENTS = [
   String.raw`\d{4}-\d\d-\d\d(?:T[\d:.]+(?:Z|[+-][\d:]+)?)?`,
   String.raw`\d{1,4}[/.]\s?\d\d?[/.]\s?\d{1,4}`,
-  String.raw`\d{4}[年년]\s?\d\d?[月월]\s?\d\d?`,
+  // With the signs for year and month of Chinese, Japanese and Korean.
+  String.raw`\d{4}[\u5e74\ub144]\s?\d\d?[\u6708\uc6d4]\s?\d\d?`,
   String.raw`\d\d?:\d\d(?::\d\d)?(?:\s?[AaPp][Mm])?(?: GMT[+-]\d{4} \([^()]{1,40}\))?`,
   String.raw`${DAY}\.? (?:of |de )?\p{L}{3,10}\.?,? (?:de )?20\d\d`,
   String.raw`(?:${MONTH}\.? (?:${DAY},? \d{4}|\d{4}|${DAY})|${DAY} ${MONTH})\b`,

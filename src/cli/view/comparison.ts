@@ -15,21 +15,19 @@ export const MEASURE_VIEWS: Record<Measure, [name: string, format: (value: numbe
   durationMs: ["time", duration],
 };
 
-const listed = new Intl.ListFormat("en-GB");
+const listed = (items: string[]) => new Intl.ListFormat("en-GB").format(items);
 
 /** What differs between two versions, in a sentence. It is empty if that is not known. */
 export function changeSentence({ changed }: VersionComparison): string {
   if (!changed) return "";
-  return changed.length
-    ? `The ${listed.format(changed)} changed.`
-    : "The instructions, models and tools look the same.";
+  return changed.length ? `The ${listed(changed)} changed.` : "The instructions, models and tools look the same.";
 }
 
 /** A comparison as its two sides and a table of their differences. */
 export function comparisonLines(comparison: VersionComparison): string[] {
   const { flow, baseline, candidate, measures } = comparison;
   const sideLines = (role: string, { name, runs, from, to, models }: ComparedSide) => [
-    ...paragraph(`${name}${models.length ? ` with ${listed.format(models)}` : ""}`, role),
+    ...paragraph(`${name}${models.length ? ` with ${listed(models)}` : ""}`, role),
     `${" ".repeat(role.length)}${count(runs, "run")}, ${moment(from)} to ${moment(to)}`,
   ];
   const shown = Object.entries(measures).filter(([, each]) => each.baseline.count || each.candidate.count);

@@ -11,8 +11,9 @@ export interface Description {
   nodes: { name: string; sentences: string[] }[];
 }
 
-const all = new Intl.ListFormat("en-GB", { type: "conjunction" });
-const either = new Intl.ListFormat("en-GB", { type: "disjunction" });
+// Made for each use, because the first one takes a process over 10 ms, and most never describe a flow.
+const all = (items: Iterable<string>) => new Intl.ListFormat("en-GB", { type: "conjunction" }).format(items);
+const either = (items: Iterable<string>) => new Intl.ListFormat("en-GB", { type: "disjunction" }).format(items);
 const named = (node: string) => (node === END ? "the end" : `"${node}"`);
 const sentence = (text: string) => (/[.!?]$/.test(text.trim()) ? text.trim() : `${text.trim()}.`);
 
@@ -26,7 +27,7 @@ export function describe(graph: Graph): Description {
     opening: [
       `"${name}" is a flow of ${count} ${count === 1 ? "node" : "nodes"}.`,
       ...(schema.description ? [sentence(schema.description)] : []),
-      required.length ? `It needs ${all.format(required)} as input.` : "It needs no input.",
+      required.length ? `It needs ${all(required)} as input.` : "It needs no input.",
       ...routeSentences(plan.start, "First"),
       ...(reward ? ["It has its own way of scoring its runs."] : []),
     ],
@@ -36,9 +37,9 @@ export function describe(graph: Graph): Description {
         const { options } = planned.definition as NodeDefinition;
         const sentences = [
           options.description && sentence(options.description),
-          after.length > 1 && `It runs once, after whichever of ${all.format(after.map(named))} are reached.`,
+          after.length > 1 && `It runs once, after whichever of ${all(after.map(named))} are reached.`,
           ...routeSentences(planned, "Then"),
-          repeats.length > 0 && `Going back to ${either.format(repeats.map(named))} makes a cycle.`,
+          repeats.length > 0 && `Going back to ${either(repeats.map(named))} makes a cycle.`,
           ...guardSentences(options),
         ];
         return { name: node, sentences: sentences.filter((each) => typeof each === "string") };
@@ -51,19 +52,17 @@ function routeSentences({ routes }: PlanNode, lead: string): string[] {
   const edgeTargets = [...new Set(routes.flatMap((route) => (route.type === "edge" ? route.targets : [])))];
   const nextNodes = edgeTargets.filter((target) => target !== END).map(named);
   const clauses = routes.flatMap((route) => (route.type === "edge" ? [] : branchSentence(route)));
-  if (nextNodes.length)
-    clauses.unshift(`${all.format(nextNodes)} ${nextNodes.length > 1 ? "run side by side" : "runs"}.`);
+  if (nextNodes.length) clauses.unshift(`${all(nextNodes)} ${nextNodes.length > 1 ? "run side by side" : "runs"}.`);
   if (!clauses.length) return [`${lead} this path ends.`];
   return clauses.map((clause, at) => `${at ? "Also," : lead} ${clause}`);
 }
 
 function branchSentence(route: Exclude<Route, { type: "edge" }>): string {
-  if (route.type === "branch")
-    return `the state decides what is next: ${either.format(new Set(route.targets.map(named)))}.`;
+  if (route.type === "branch") return `the state decides what is next: ${either(new Set(route.targets.map(named)))}.`;
   const { options, objective } = route.branch;
   const offered = Object.entries(options).map(([node, about]) => (about ? `${named(node)} (${about})` : named(node)));
   const weighs = objective ? ", weighing cost and time too" : "";
-  return `it picks ${either.format(offered)}. It learns this choice, "${route.name}", from rewards${weighs}.`;
+  return `it picks ${either(offered)}. It learns this choice, "${route.name}", from rewards${weighs}.`;
 }
 
 function guardSentences({ retry, timeoutMs, fallback, onError }: NodeDefinition["options"]): (string | false)[] {

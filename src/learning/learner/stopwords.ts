@@ -1,4 +1,4 @@
-import * as stopword from "stopword";
+import { loadStopwords } from "../../packages/on-demand.cjs";
 import { wordsOf } from "./tokenizer.js";
 
 /** Stopwords of requests, which the `stopword` package lacks because its lists come from articles. */
@@ -27,7 +27,7 @@ let index: Map<string, string[]> | undefined;
 
 function buildIndex(): Map<string, string[]> {
   const built = new Map<string, string[]>();
-  for (const [language, list] of Object.entries(stopword)) {
+  for (const [language, list] of Object.entries(loadStopwords())) {
     if (!Array.isArray(list)) continue;
     for (const entry of [...list, ...(REQUEST_WORDS[language]?.split(/\s+/) ?? [])]) {
       let phrase = "";

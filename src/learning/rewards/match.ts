@@ -99,7 +99,7 @@ function holds(actual: unknown, expected: unknown): boolean {
 }
 
 /** A letter or digit of a script that puts spaces between its words. */
-const WORD = String.raw`(?![\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}ー])[\p{L}\p{M}\p{N}]`;
+const WORD = String.raw`(?![\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}\u30fc])[\p{L}\p{M}\p{N}]`;
 const JOINED = new RegExp(String.raw`(?<=${WORD})(?=${WORD})|(?<=\d)(?=[.,]\d)|(?<=\d[.,])(?=\d)`, "uy");
 
 /** Whether a phrase is in a text, and not as a piece of a word or a number: "no" is not in "know", nor "5" in "2.5". */

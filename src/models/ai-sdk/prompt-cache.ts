@@ -1,8 +1,7 @@
 // Claude caches a prompt only up to the places that the request marks. A write costs 25% more than plain input and a
 // read 90% less, so a place is marked only if another request is likely to start the same way.
 
-import type { LRUCache } from "lru-cache";
-import { loadLruCache } from "../../packages/on-demand.cjs";
+import { LRUCache } from "lru-cache";
 import { digest } from "../../store/index.js";
 import type { CallOptions } from "./specification.js";
 import type { Target } from "./target.js";
@@ -38,7 +37,7 @@ export function markForCache(call: CallOptions, target: Target, account = ""): v
 }
 
 function wasSentLately(prefix: string): boolean {
-  sentLately ??= new (loadLruCache().LRUCache)<string, true>({ max: 1000, ttl: LIFETIME_MS });
+  sentLately ??= new LRUCache<string, true>({ max: 1000, ttl: LIFETIME_MS });
   const wasSent = sentLately.has(prefix);
   sentLately.set(prefix, true);
   return wasSent;
