@@ -16,8 +16,13 @@ export default defineConfig({
     sequence: { sequencer: SlowFirst },
     // Many tests wait for a server, a lease or the disk, and others can use the cores meanwhile.
     maxWorkers: availableParallelism() + 2,
-    // Fewer collections of short-lived objects, which the simulations make by the million.
-    execArgv: ["--min-semi-space-size=32", "--max-semi-space-size=64"],
+    execArgv: [
+      // Fewer collections of short-lived objects, which the simulations make by the million.
+      ...["--min-semi-space-size=32", "--max-semi-space-size=64"],
+      // V8 would spend a sixth of the time optimising code that a test soon leaves. Newer versions have no such flag.
+      ...(process.version.startsWith("v20.") ? ["--interrupt-budget=2000000"] : []),
+      "--max-inlined-bytecode-size-cumulative=300",
+    ],
     // Loading the package anew for each file would take longer than most files' tests.
     isolate: false,
     // Tests reach loopback only, and reading certificates can double the time that a process takes to start.
