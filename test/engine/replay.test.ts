@@ -111,7 +111,7 @@ describe("on a thread", () => {
     const [own, other] = [runtime({ store }), runtime({ store })];
     const send = (by, text) => by.run(chat("log"), { log: [text] }, { threadId: "t" });
     for (const text of "abcdef") await send(own, text);
-    expect(Math.max(...read.mock.calls.map(([kind, , range]) => (kind === "thread" && range?.limit) || 0))).toBe(2);
+    expect(Math.max(...read.mock.calls.map(([kind, , range]) => (kind === "thread" && range?.limit) || 0))).toBe(1);
     await other.deleteThread("t");
     for (const text of "uvwxyz") await send(other, text);
     expect((await send(own, "!")).state.log.join("")).toBe("uvwxyz!");
