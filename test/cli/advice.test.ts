@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { projectFile, workspace } from "../support/processes.js";
+import { projectFile } from "../support/processes.js";
+import { flowsIn } from "./flow-modules.js";
 
 const SLOW = `import { setTimeout } from "node:timers/promises";
   import { createRuntime, END, flow, START, sqliteStore } from "tropism";
@@ -27,7 +28,7 @@ const SLOW = `import { setTimeout } from "node:timers/promises";
   }`;
 
 test("describe tells a flow in words, and suggest finds what its runs show", async () => {
-  const here = workspace({ "trip.mjs": SLOW });
+  const here = flowsIn({ "trip.mjs": SLOW });
   const described = await here.tropism("describe", "trip.mjs");
   expect(described.stdout).toMatch(/city.*weather.*headlines.*good.*poor/s);
   const advice = (await here.tropism("suggest", "trip.mjs")).stdout.replace(/\s+/g, " ");
@@ -40,6 +41,6 @@ test("a pattern's example runs from the command with no key", async () => {
   const [file, plugin] = ["hierarchy.yaml", "scripted.mjs"].map((name) =>
     projectFile(`examples/flows/patterns/${name}`),
   );
-  const { state } = await workspace().json("run", file, "--plugin", plugin, "--message", "Plan a trip");
+  const { state } = await flowsIn({}).json("run", file, "--plugin", plugin, "--message", "Plan a trip");
   expect(state.text).toContain("Scripted words");
 });

@@ -10,7 +10,7 @@ const refund = tool({ name: "refund", description: "Refunds.", input: z.object({
 const model = scriptedModel(({ messages }) => {
   const { role, content } = messages.at(-1);
   if (role === "tool") return content;
-  return content === "refund" ? { toolCalls: [{ name: "refund" }] } : \`Message \${messages.length / 2}\\u001b[2J\`;
+  return content === "refund" ? { toolCalls: [{ name: "refund" }] } : \`<think>Be kind.</think>Message \${messages.length / 2}\\u001b[2J\`;
 });
 export default agent({ name: "shop", instructions: "Sell.", model, tools: [refund] });
 `;
@@ -21,19 +21,25 @@ function chat(here, lines, args, env = {}) {
   return ended;
 }
 
-test("a chat is rated, asks for approval, and carries on in another process", async () => {
+test("a chat shows its reasoning, is rated, carries on in another process, and asks for approval", async () => {
   const here = workspace({ "shop.mjs": SHOP });
   const args = ["shop.mjs", "--thread", "t"];
-  expect(await chat(here, ["Hello", "/down rude"], args)).toMatchObject({ code: 0, stdout: "Message 1\\u001b[2J\n" });
-  expect(JSON.stringify(await here.json("runs"))).toContain('"rating":false');
-  const { stdout, stderr } = await chat(here, ["Again", "refund", "too dear", "refund", "y"], args);
+  expect(await chat(here, ["Hello", "/down rude"], args)).toEqual({
+    code: 0,
+    stdout: "Message 1\\u001b[2J\n",
+    stderr: expect.stringContaining("[thinking: Be kind.]"),
+  });
+  const runs = JSON.stringify(await here.json("runs"));
+  expect(runs).toContain('"rating":false');
+  const [, runId] = /"runId":"([^"]+)"/.exec(runs);
+  expect((await here.tropism("show", runId, "--all")).stdout).toMatch(/Reasoning in think\/.*\n +Be kind\./);
+
+  const { stdout, stderr } = await chat(here, ["Again", "refund", "too dear", "refund", "y", "refund"], args);
   expect(stdout).toMatch(/^Message 2.*\n.*refused.*too dear\nRefunded\.\n$/);
   expect(stderr).toContain("Allow refund {}?");
-});
-
-test("input that ends at an approval leaves the run paused, and says how to answer it", async () => {
-  const { stdout, stderr } = await chat(workspace({ "shop.mjs": SHOP }), ["refund"], ["shop.mjs"]);
-  expect([stdout, stderr]).toEqual(["", expect.stringContaining("tropism resume")]);
+  // The input ended at the last approval, which leaves that run paused.
+  expect(stderr).toContain("tropism resume");
+  expect((await here.json("runs", "--status", "paused")).runs).toHaveLength(1);
 });
 
 test("--model needs no module, and a failure ends a pipe", async () => {
@@ -58,15 +64,4 @@ test("--mcp gives the model a real server's tools", async () => {
 
 test("with nobody to talk to, it says what to give", async () => {
   expect(await chat(workspace(), [], [])).toMatchObject({ code: 2, stderr: expect.stringContaining("--model") });
-});
-
-test("reasoning goes to stderr, and show --all has it", async () => {
-  const here = workspace({ "shop.mjs": SHOP.replace("`Message", "`<think>Be kind.</think>Message") });
-  const { stdout, stderr } = await chat(here, ["Hello"], ["shop.mjs"]);
-  expect([stdout, stderr]).toEqual([
-    expect.stringMatching(/^Message 1/),
-    expect.stringContaining("[thinking: Be kind.]"),
-  ]);
-  const [, runId] = /"runId":"([^"]+)"/.exec(JSON.stringify(await here.json("runs")));
-  expect((await here.start(["show", runId, "--all"]).ended).stdout).toMatch(/Reasoning in think\/.*\n +Be kind\./);
 });

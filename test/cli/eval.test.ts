@@ -1,8 +1,7 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import type { Experiment, ExperimentSummary } from "../../src/entries/eval.js";
-import { workspace } from "../support/processes.js";
 import { flowsIn } from "./flow-modules.js";
 
 const triage = (instructions: string) => `
@@ -17,16 +16,19 @@ const rows = (id: string, input: string, expected: string) =>
 const CASES = `id,input,expected\n${rows("refund", "A refund of order", "billing")}${rows("bug", "Error", "support")}`;
 
 test("a worse prompt makes a red job that names its cases, against a stored baseline or a file", async () => {
-  const here = workspace({ "triage.mjs": triage("Billing has refunds."), "cases.csv": CASES });
+  const here = flowsIn({
+    "triage.mjs": triage("Billing has refunds."),
+    "brief.mjs": triage("Be brief."),
+    "cases.csv": CASES,
+  });
   const read = (path: string) => readFileSync(join(here.dir, path), "utf8");
-  const evaluate = (flags: string) => here.tropism(...`eval triage.mjs --data cases.csv ${flags}`.split(" "));
-  expect(await evaluate("--name main -o baseline.json")).toMatchObject({
+  const evaluate = (flags: string) => here.tropism(...`eval ${flags} --data cases.csv`.split(" "));
+  expect(await evaluate("triage.mjs --name main -o baseline.json")).toMatchObject({
     code: 0,
     stderr: expect.stringContaining("12/12"),
   });
 
-  writeFileSync(join(here.dir, "triage.mjs"), triage("Be brief."));
-  const red = await evaluate("--name branch --baseline baseline.json -o out/junit.xml -o out/summary.md");
+  const red = await evaluate("brief.mjs --name branch --baseline baseline.json -o out/junit.xml -o out/summary.md");
   expect(red.code).toBe(1);
   expect(red.stdout).toMatch(/Worse \(6\)\n {2}refund-0\n.*Failed: "branch" is worse than "main"/s);
   expect(red.stdout).not.toContain("bug-");

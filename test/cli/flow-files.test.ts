@@ -29,6 +29,7 @@ test("the research example runs against real servers, and leaves one full trace"
   const ids = traces.spans.map(({ spanId }) => spanId);
   expect(new Set(traces.spans.map((span) => span.traceId))).toEqual(new Set([traceId]));
   expect(traces.spans.filter(({ parentSpanId }) => !ids.includes(parentSpanId))).toHaveLength(1);
+  expect(traces.spans.find(({ name }) => name === "invoke_workflow research").resource["service.name"]).toBe("tropism");
   expect(traces.names().filter((name) => name === "chat gpt-4o-mini")).toHaveLength(4);
   for (const step of ["rewrite", "search", "read", "write", "reward"]) expect(traces.names().join()).toContain(step);
 });
@@ -44,17 +45,19 @@ test("validate needs no keys or variables, and goes on past a bad file", async (
 });
 
 test("a plugin that the command names is found again on a resume", async () => {
-  const here = workspace({
+  const here = flowsIn({
     "ask.yaml": `${HEAD}state: { said: string? }\nnodes: { a: { type: ask, output: said } }`,
     "ask.mjs": `import { nodeType } from "tropism"; import { z } from "zod";
       export default nodeType({ name: "ask", description: "Asks", settings: z.object({}), create: () => (_, ctx) => ctx.pause("?") });`,
   });
   const { runId } = await here.json("run", "ask.yaml", "--plugin", "ask.mjs");
-  expect(await here.json("resume", runId, "--value", '"yes"')).toMatchObject({ state: { said: "yes" } });
+  // In a process that has never loaded the plugin.
+  const { stdout } = await here.start(["resume", runId, "--value", '"yes"', "--json"]).ended;
+  expect(JSON.parse(stdout)).toMatchObject({ state: { said: "yes" } });
 });
 
 test("graph draws a module as a PNG", async () => {
-  const here = workspace({ "support.mjs": SUPPORT });
+  const here = flowsIn({ "support.mjs": SUPPORT });
   expect((await here.tropism("graph", "support.mjs", "-o", "flow.png")).stderr).toBe("Wrote flow.png\n");
   expect(readFileSync(join(here.dir, "flow.png")).toString("latin1", 1, 4)).toBe("PNG");
 });

@@ -1,7 +1,7 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { workspace } from "../support/processes.js";
+import { flowsIn } from "./flow-modules.js";
 
 const support = (instructions: string, usd: number) => `
 import { appendFileSync } from "node:fs";
@@ -17,17 +17,17 @@ export default agent({ name: "support", instructions: "${instructions}", model, 
 export const scorers = { done: ({ state }) => state.text === "Refunded" };`;
 
 test("a stored run becomes a case whose refund is never made again, and a changed one is a red job", async () => {
-  const here = workspace({ "support.mjs": support("Old.", 20) });
-  const change = (instructions: string, usd: number) =>
-    writeFileSync(join(here.dir, "support.mjs"), support(instructions, usd));
-  const evaluate = (...flags: string[]) => here.tropism("eval", "support.mjs", "--data", "cases.jsonl", ...flags);
+  const here = flowsIn({
+    "support.mjs": support("Old.", 20),
+    "reworded.mjs": support("New.", 20),
+    "generous.mjs": support("Be generous.", 99),
+  });
+  const evaluate = (file: string, ...flags: string[]) => here.tropism("eval", file, "--data", "cases.jsonl", ...flags);
   await here.json("run", "support.mjs", "--message", "Refund my order");
   expect(await here.tropism("dataset", "export", "cases.jsonl")).toMatchObject({ code: 0 });
 
-  change("New.", 20);
-  expect(await evaluate("--name", "main")).toMatchObject({ code: 0 });
-  change("Be generous.", 99);
-  const { code, stdout } = await evaluate("--baseline", "main");
+  expect(await evaluate("reworded.mjs", "--name", "main")).toMatchObject({ code: 0 });
+  const { code, stdout } = await evaluate("generous.mjs", "--baseline", "main");
   expect([code, stdout]).toEqual([1, expect.stringMatching(/"refund" was called with {"usd":99}/)]);
   expect(readFileSync(join(here.dir, "refunds.txt"), "utf8")).toBe("20;");
 });

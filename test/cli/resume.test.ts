@@ -4,7 +4,7 @@ import { createRuntime, type RunDetails, type RunPage, type RunResult, sqliteSto
 import { expect, test } from "vitest";
 import { pauseLines } from "../../src/cli/view/pauses.js";
 import { single } from "../support/flows.js";
-import { workspace } from "../support/processes.js";
+import type { workspace } from "../support/processes.js";
 import { flowsIn, IMPORTS, moduleOf, oneNode } from "./flow-modules.js";
 
 const OUT = "out: z.unknown().optional()";
@@ -33,7 +33,7 @@ async function hanging(here: ReturnType<typeof workspace>, runId: string) {
 }
 
 test("a live run is left alone, and after kill -9 resume finishes it with no file and no second payment", async () => {
-  const here = workspace({ "pays.mjs": PAYS });
+  const here = flowsIn({ "pays.mjs": PAYS });
   const kill = await hanging(here, "r");
   expect(await here.tropism("resume", "r")).toMatchObject({ code: 1, stderr: expect.stringContaining("is being run") });
   await kill();
@@ -56,7 +56,7 @@ test("recover finishes abandoned runs, and exits with 1 if one fails", async () 
 });
 
 test("a paused run prints its question and a command that answers it", async () => {
-  const here = workspace({ "f.mjs": moduleOf(OUT, asking("{ schema: z.boolean() }")) });
+  const here = flowsIn({ "f.mjs": moduleOf(OUT, asking("{ schema: z.boolean() }")) });
   const { code, stderr } = await here.tropism("run", "f.mjs", "--run-id", "r", "--store", "own.db");
   const command = "resume r --store own.db --value";
   expect(code).toBe(0);
@@ -113,7 +113,7 @@ test("when the file has moved, resume says what to pass", async () => {
 });
 
 test("a run that a program made needs its file", async () => {
-  const here = workspace();
+  const here = flowsIn({});
   const runtime = createRuntime({ store: sqliteStore(join(here.dir, "app.db")) });
   const flow = single((_state, ctx) => ctx.pause("?"));
   await runtime.run(flow, {}, { runId: "r" }).finally(runtime.close);

@@ -4,7 +4,7 @@ import { workspace } from "../support/processes.js";
 import { flowsIn, IMPORTS, moduleOf, oneNode, SUPPORT } from "./flow-modules.js";
 
 test("the result goes to stdout, progress to stderr, and the run to .tropism", async () => {
-  const here = workspace({ "support.mjs": SUPPORT });
+  const here = flowsIn({ "support.mjs": SUPPORT });
   const { code, stdout, stderr } = await here.tropism("run", "support.mjs", "--message", "I was charged twice");
   expect([code, stdout]).toEqual([0, "question: I was charged twice\nanswer: Refunded\n"]);
   expect(stderr).toMatch(/retrying: busy.*route chose billing.*completed, with 1 model call/s);

@@ -4,9 +4,9 @@ import { mcpHandler } from "tropism/mcp";
 import { scriptedModel } from "tropism/testing";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { IMPORTS, oneNode } from "../cli/flow-modules.js";
+import { flowsIn, IMPORTS, oneNode } from "../cli/flow-modules.js";
 import { failureOf, gate, runtime, single, untilAborted } from "../support/flows.js";
-import { projectFile, workspace } from "../support/processes.js";
+import { projectFile } from "../support/processes.js";
 import { recordSpans } from "../tools/support.js";
 import { connected, hosted, PATIENT } from "./support.js";
 
@@ -122,7 +122,7 @@ test("bad options are refused at once", () => {
 
 test("tropism mcp serves a module's flows, and tropism resume answers their pauses", async () => {
   const node = 'async (_state, ctx) => { console.log("noise"); return { ok: await ctx.pause("Sure?") }; }';
-  const place = workspace({
+  const place = flowsIn({
     "a.mjs": `${IMPORTS} export default ${oneNode("ask", "ok: z.boolean().optional()", node)}`,
   });
   const args = [projectFile("dist/cli.js"), "mcp", "a.mjs"];

@@ -70,7 +70,8 @@ test("the fleet's services publish on loopback what Prometheus scrapes, with fla
   expect(ports.filter(({ target }) => target === 9464).map(({ published }) => `127.0.0.1:${published}`)).toEqual(
     scraped,
   );
-  for (const { command } of own)
+  // The workers have one command.
+  for (const command of new Map(own.map(({ command }) => [String(command), command])).values())
     expect((await workspace().start(command, { TROPISM_QUEUE: "redis://unused" }).ended).stderr).toMatch(/flow\.yaml/);
 });
 

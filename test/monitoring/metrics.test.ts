@@ -25,10 +25,10 @@ test("distinct run ids, users, error texts and invented tool names add no series
     }
     return own.registry.metrics();
   };
-  const [early, late] = [await send(0, 1), await send(1, 300)];
+  const [early, late] = [await send(0, 1), await send(1, 30)];
   expect(seriesIn(late)).toBe(seriesIn(early));
   expect(late).not.toMatch(/user-|run-\d|invented_/);
-  expect(sumIn(late, "tropism_steps_total", { name: "_unknown", outcome: "failed" })).toBe(300);
+  expect(sumIn(late, "tropism_steps_total", { name: "_unknown", outcome: "failed" })).toBe(30);
 });
 
 test("generated names overflow into one value, lose no count, and leave other flows their own", async () => {

@@ -128,11 +128,14 @@ const RULES = {
   deleteUser: ofOwner(["delete"], { needsTenant: true }),
 };
 
+/** Every handler has the same routes. */
+let paths;
+
 async function setUp() {
   const own = runtime({ release: "v2", budget: { perDayUsd: 5, perTenantDayUsd: 2, perUserDayUsd: 1 } });
   const flow = desk();
   const handler = createHandler({ runtime: own, flows: [flow], token: TOKEN, limits: { requestsPerSecond: Infinity } });
-  const { paths } = await (await handler(new Request("http://localhost/openapi.json"))).json();
+  paths ??= (await (await handler(new Request("http://localhost/openapi.json"))).json()).paths;
   const operations = Object.entries(paths)
     .flatMap(([path, methods]) => Object.entries(methods).map(([method, each]) => ({ path, method, ...each })))
     .sort((a, b) => Object.keys(RULES).indexOf(a.operationId) - Object.keys(RULES).indexOf(b.operationId));

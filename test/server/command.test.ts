@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { expect, test, vi } from "vitest";
+import { flowsIn } from "../cli/flow-modules.js";
 import { workspace } from "../support/processes.js";
 import { TOKEN } from "./support.js";
 
@@ -54,14 +55,14 @@ test.for([
   [["--webhook", "http://127.0.0.1:1"], /TROPISM_WEBHOOK_SECRET/],
   [["missing.yaml"], /missing\.yaml/],
 ])("serve %s is refused", async ([flags, message]) => {
-  const { code, stderr } = await workspace().tropism("serve", "--store", "memory:", ...flags);
+  const { code, stderr } = await flowsIn({}).tropism("serve", "--store", "memory:", ...flags);
   expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
 });
 
 test("the command issues a token that a running server takes until it is revoked, and shows who did what", async () => {
   const here = workspace({ "slow.mjs": SLOW });
   const server = await serving(here);
-  const printed = async (...words) => (await here.start(words, { USER: "kim" }).ended).stdout;
+  const printed = async (...words) => (await here.tropism(...words)).stdout;
   const token = (await printed("token", "create", "sam", "--role", "run,approve", "--tenant", "acme")).trim();
   const { runId } = await server.call(
     "/api/runs",
@@ -69,7 +70,7 @@ test("the command issues a token that a running server takes until it is revoked
     token,
   );
   await server.call(`/api/runs/${runId}/resume`, {}, token);
-  await printed("cancel", runId);
+  await here.start(["cancel", runId], { USER: "kim" }).ended;
   expect(await printed("show", runId)).toMatch(/cancelled by kim[\s\S]*Tenant +acme[\s\S]*Continued by sam/);
 
   const [, id] = /^(\S+) +sam +run,approve +acme/m.exec(await printed("token", "list"));

@@ -7,9 +7,13 @@ import { onTestFinished } from "vitest";
 const STORE_COMMANDS = new Set([
   ...["cancel", "compare", "dataset", "delete", "experiments", "export", "feedback", "flows", "import", "learn"],
   ...["policy", "prune", "report", "runs", "show", "spend", "threads", "token"],
-  ...["examples", "help", "init", "proposals", "themes"],
+  ...["examples", "help", "init", "proposals", "themes", "dashboards", "scrape"],
 ]);
-const FLOW_COMMANDS = new Set(["check-deploy", "eval", "fork", "graph", "recover", "resume", "run", "validate"]);
+const FLOW_COMMANDS = new Set([
+  ...["check-deploy", "describe", "eval", "fork", "graph", "recover", "resume", "run", "suggest", "validate"],
+  // These end by themselves only when they refuse to start.
+  ...["mcp", "serve", "worker"],
+]);
 
 /** Whether a command line reads no input, and loads no code that could affect a later command. */
 export function canReuseProcess([name = "", ...rest]: readonly string[], { statelessFlows = false } = {}): boolean {

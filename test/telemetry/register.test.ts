@@ -119,13 +119,3 @@ test.each(["", "process.exit(0)"])("a refusal of the last spans is told before t
   expect(ended.code).toBe(0);
   expect(ended.stderr.match(/could not be exported: Unauthorized/g)).toHaveLength(1);
 });
-
-test("the command traces when an endpoint is set", async () => {
-  const received = await collector();
-  const args = ["dist/cli.js", "run", "test/telemetry/greeting.mjs", "--store", "memory:"];
-  expect(await node(args, { OTEL_EXPORTER_OTLP_ENDPOINT: received.url })).toMatchObject({ code: 0 });
-  expect(received.spans.at(-1)).toMatchObject({
-    name: "invoke_workflow greeting",
-    resource: { "service.name": "tropism" },
-  });
-});

@@ -1,5 +1,6 @@
 import { openaiServer } from "tropism/testing";
 import { expect, onTestFinished, test } from "vitest";
+import { flowsIn } from "../../cli/flow-modules.js";
 import { projectFile, workspace } from "../../support/processes.js";
 import { collector } from "../../telemetry/collector.js";
 import { served } from "../native/support.js";
@@ -43,6 +44,11 @@ test("a flow with a conditional, a loop and an inner flow runs, and debug shows 
 });
 
 test("its conditional's other way asks no model", async () => {
-  const { stdout, spans } = await ran("glossary", [], ["--message", " , "]);
-  expect([stdout, spans.includes("node each")]).toEqual(["Name some terms, with commas between them.\n", false]);
+  const file = projectFile("examples/flows/magic-agents/glossary.json");
+  const here = flowsIn({});
+  const { code, stdout } = await here.tropism("run", file, "--message", " , ", "--run-id", "r");
+  expect([code, stdout]).toEqual([0, "Name some terms, with commas between them.\n"]);
+  const { steps, usage } = await here.json("show", "r");
+  expect(usage.calls).toBe(0);
+  expect(steps.map(({ name }) => name)).not.toContain("each");
 });

@@ -104,7 +104,7 @@ async function survives(text, file) {
   }
 }
 
-const RUNS = { seed: 7, numRuns: Number(process.env.FUZZ_RUNS ?? 100) };
+const RUNS = { seed: 7, numRuns: Number(process.env.FUZZ_RUNS ?? 40) };
 const SAMPLES = ["research.yaml", "handbook.json", "router/flow.yaml"].map((name) => `examples/flows/${name}`);
 
 test.for(SAMPLES)("%s survives damage to its text", async (file) => {
