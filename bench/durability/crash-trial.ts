@@ -21,11 +21,22 @@ export interface Tally {
 
 const MOST_KILLS_PER_RUN = 6;
 
+interface TrialOptions {
+  kills?: number;
+  seed?: number;
+  lossy?: boolean;
+  /** Workers that serve several trials, and that the caller stops. */
+  shared?: Workers;
+}
+
 /** Runs the flow once in peace, and then over and over until `kills` kills have landed in mid-run. */
-export async function crashTrial(url: string, { kills = 200, seed = 1, lossy = false } = {}): Promise<Tally> {
+export async function crashTrial(
+  url: string,
+  { kills = 200, seed = 1, lossy = false, shared }: TrialOptions = {},
+): Promise<Tally> {
   const tally: Tally = { runs: 0, midRun: 0, inResume: 0, inCommit: 0, missed: 0, redone: 0, violations: [] };
   const store = openStore(url);
-  const workers = new Workers();
+  const workers = shared ?? new Workers();
   let draws = 0;
   const random = () => createHash("sha256").update(`${seed} ${draws++}`).digest().readUInt32BE() / 2 ** 32;
 
@@ -67,7 +78,7 @@ export async function crashTrial(url: string, { kills = 200, seed = 1, lossy = f
     }
     return tally;
   } finally {
-    await workers.stop();
+    if (!shared) await workers.stop();
     await store.close();
   }
 }

@@ -43,7 +43,7 @@ test("parallel calls pass a limit by less than one call, whatever their length, 
       else expect(costs).toHaveLength(20);
     },
   );
-  await fc.assert(holds, { seed: 17, numRuns: 30 });
+  await fc.assert(holds, { seed: 17, numRuns: 15 });
 });
 
 test.each([

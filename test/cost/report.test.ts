@@ -178,7 +178,7 @@ test("--budget stops a run with exit code 1, and a higher one resumes it", async
     const model = scriptedModel(() => "ok", { name: "gpt-4o-mini" });
     const ask = async () => void (await model.generate({ prompt: "hi" }));
     export default flow({ name: "f", state: z.object({}) }).node("ask", ask).edge(START, "ask").edge("ask", END).build();`;
-  const here = workspace({ "f.mjs": module });
+  const here = workspace({ "f.mjs": module }, { statelessFlows: true });
   const first = await here.tropism("run", "f.mjs", "--run-id", "r", "--budget", "0");
   expect(first).toMatchObject({ code: 1, stderr: expect.stringContaining("The run's budget of $0 is spent") });
   expect(await here.json("resume", "r", "--budget", "0.50")).toMatchObject({

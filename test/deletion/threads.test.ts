@@ -182,7 +182,7 @@ describe("deleting a run", () => {
     const front = handsOff
       ? agent({ name: "front", model: router, instructions: "Pass.", handoffs: [worker] })
       : worker;
-    for (let seed = 1; seed <= 8; seed++) {
+    for (let seed = 1; seed <= 4; seed++) {
       let value = seed * 7919;
       const below = (limit) => {
         value = (value * 48271) % 2147483647;

@@ -11,11 +11,14 @@ const TSX = createRequire(import.meta.url).resolve("tsx/cli");
 const STORE = ["--store", ".tropism/demo.db"];
 const BANKING = projectFile("../shared/data/banking77.jsonl");
 
+/** The settings of V8 that the tests themselves run with, which make a long run cheaper. */
+const V8_FLAGS = process.execArgv.filter((flag) => /semi-space|interrupt-budget|inlined-bytecode/.test(flag));
+
 /** How `npm start` runs it. One test does so too, and the others start a bundle, which is quicker. */
-const AS_NPM_START = [TSX, "--tsconfig", projectFile("demo/tsconfig.json"), projectFile("demo/main.ts")];
+const AS_NPM_START = [TSX, "--tsconfig", projectFile("demo/tsconfig.json"), ...V8_FLAGS, projectFile("demo/main.ts")];
 
 const demo = async (here: ReturnType<typeof workspace>, args: string[] = [], env: NodeJS.ProcessEnv = {}) =>
-  here.node([await bundled("demo/main.ts", "demo/tsconfig.json"), ...args], env).ended;
+  here.node([...V8_FLAGS, await bundled("demo/main.ts", "demo/tsconfig.json"), ...args], env).ended;
 const figure = (stdout: string, name: string) => Number(new RegExp(`^  ${name} +([\\d.]+)%$`, "m").exec(stdout)?.[1]);
 const prose = (text: string) => text.replace(/\s+/g, " ");
 /** Lines that do not fit. The command's path is long only because the tests run outside the project. */
@@ -51,34 +54,38 @@ test("with no key, the demo improves, survives its faults, ships a fix, and sugg
   expect(run.score?.reward).toBeUndefined();
 });
 
-test("labels can be any text, and each demo starts from an empty store", async () => {
+test("labels can be any text", async () => {
   const long = "請求".repeat(100);
   const labels = ["lookup", "__end__", "__proto__", "a/b #2 %", "red\u001b[31m", "two\nlines", `${long}1`, `${long}2`];
-  const here = workspace({ "odd.jsonl": jsonl(labels, 48), "few.csv": "text,label\nhi,a\nho,b" }, { inMemory: true });
+  const here = workspace({ "odd.jsonl": jsonl(labels, 48) }, { inMemory: true });
   const { code, stdout, stderr } = await demo(here, ["odd.jsonl"]);
   expect(code, stderr).toBe(0);
   expect(stdout).toContain("8 teams");
   expect(stdout).not.toContain("\u001b");
   expect(tooWide(stdout)).toEqual([]);
-
-  expect((await demo(here, ["few.csv"])).code).toBe(0);
-  expect((await here.json<RunPage>("runs", ...STORE)).runs).toHaveLength(2);
 });
 
-test.each([
-  [[], 20],
-  [["--max-calls", "25"], 25],
-  [["--max-calls", "900"], 30],
-])("with a real model and the flags %j, it announces and makes %i calls", async (flags, calls) => {
+test("a real model gets the calls that were announced, and each demo starts from an empty store", async () => {
   const server = await openaiServer(() => "A real reply");
   onTestFinished(server.close);
-  const here = workspace({ "data.jsonl": jsonl(["a", "b"], 30) }, { inMemory: true });
+  const here = workspace(
+    { "data.jsonl": jsonl(["a", "b"], 30), "few.csv": "text,label\nhi,a\nho,b" },
+    { inMemory: true },
+  );
   const env = { OPENAI_BASE_URL: server.baseURL, OPENAI_MODEL: "home-made" };
-  const { code, stdout, stderr } = await demo(here, ["data.jsonl", ...flags], env);
-  expect(code, stderr).toBe(0);
-  expect(server.requests.map(({ body }) => body.model)).toEqual(Array(calls).fill("home-made"));
-  expect(prose(stdout)).toMatch(new RegExp(`will get ${calls} calls.*A real reply.*Real ${calls} .* unpriced`));
-  expect(tooWide(stdout)).toEqual([]);
+  for (const [args, calls] of [
+    [["data.jsonl"], 20],
+    [["data.jsonl", "--max-calls", "25"], 25],
+    [["few.csv", "--max-calls", "900"], 2],
+  ] as const) {
+    const before = server.requests.length;
+    const { code, stdout, stderr } = await demo(here, [...args], env);
+    expect(code, stderr).toBe(0);
+    expect(server.requests.slice(before).map(({ body }) => body.model)).toEqual(Array(calls).fill("home-made"));
+    expect(prose(stdout)).toMatch(new RegExp(`will get ${calls} calls.*A real reply.*Real ${calls} .* unpriced`));
+    expect(tooWide(stdout)).toEqual([]);
+  }
+  expect((await here.json<RunPage>("runs", ...STORE)).runs).toHaveLength(2);
 });
 
 test("a server that cannot be reached is reported plainly", async () => {
@@ -97,14 +104,19 @@ test("a bad file exits with 2 before anything is stored", async () => {
   expect(stderr).toContain("missing.csv");
 });
 
-test("of Banking77's first 3,000 requests, at least 65% of the last fifth is routed correctly", async ({ skip }) => {
+test("on a third of Banking77's intents, at least 75% of the last fifth is routed correctly", async ({ skip }) => {
   skip(!existsSync(BANKING), "the Banking77 data is not in ../shared/data");
+  const intents = Object.entries(JSON.parse(readFileSync(BANKING.replace(/jsonl$/, "options.json"), "utf8")));
+  const options = Object.fromEntries(intents.filter((_, at) => at % 3 === 0));
+  const rows = readFileSync(BANKING, "utf8")
+    .split("\n", 3000)
+    .filter((row) => JSON.parse(row).label in options);
   const here = workspace(
-    { "first.jsonl": readFileSync(BANKING, "utf8").split("\n", 3000).join("\n") },
+    { "some.jsonl": rows.join("\n"), "options.json": JSON.stringify(options) },
     { inMemory: true },
   );
-  const options = BANKING.replace(/jsonl$/, "options.json");
-  const { code, stdout, stderr } = await demo(here, ["first.jsonl", "--options", options]);
+  const { code, stdout, stderr } = await demo(here, ["some.jsonl", "--options", "options.json"]);
   expect(code, stderr).toBe(0);
-  expect(figure(stdout, "Last fifth")).toBeGreaterThanOrEqual(65);
+  expect(figure(stdout, "Last fifth")).toBeGreaterThanOrEqual(75);
+  expect(figure(stdout, "Last fifth, with nothing learnt")).toBeLessThan(55);
 });

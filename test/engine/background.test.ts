@@ -114,10 +114,17 @@ test("a search goes on from its cursor, and a report splits into periods", async
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => void vi.useRealTimers());
   const [own, work] = [runtime(), single(say("a"))];
-  for (let i = 0; i < 5100; i++) {
+  const runAt = (i) => {
     vi.setSystemTime(1_000_000 + i);
-    await own.run(work, { out: i % 5050 ? "hay" : "A Needle" }, { runId: `r${i}` });
+    return own.run(work, { out: i % 5050 ? "hay" : "A Needle" }, { runId: `r${i}` });
+  };
+  for (const i of [0, 1]) await runAt(i);
+  // A search reads only the heads of 5,000 runs, and the report does not reach these, so copies of one head will do.
+  const { head: value, labels } = await own.store.read("run", "r1");
+  for (let i = 2; i < 3500; i++) {
+    await own.store.commit([{ kind: "run", id: `r${i}`, createdAt: 1_000_000 + i, head: { value, labels } }]);
   }
+  for (let i = 3500; i < 5100; i++) await runAt(i);
   const first = await own.listRuns({ search: "needle" });
   const second = await own.listRuns({ search: "needle", cursor: first.cursor });
   expect([first, second]).toMatchObject([{ runs: [{ runId: "r5050" }] }, { runs: [{ runId: "r0" }] }]);

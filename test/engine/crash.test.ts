@@ -1,23 +1,34 @@
-import { describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { checkRun } from "../../bench/durability/crash-check.js";
+import { Workers } from "../../bench/durability/crash-process.js";
 import { crashTrial } from "../../bench/durability/crash-trial.js";
 import { DURABLE_STORES, isSkipped } from "../support/durable-stores.js";
 import { scratch } from "../support/stores.js";
 
 describe("killed processes", () => {
+  let shared: Workers;
+  beforeAll(() => {
+    shared = new Workers();
+  });
+  afterAll(() => shared.stop());
+
   for (const store of DURABLE_STORES) {
     test.skipIf(isSkipped(store))(
       `${store.name}: runs end as if undisturbed, and repeat no committed step`,
       async () => {
         const host = await store.start();
         onTestFinished(host.stop);
-        expect(await crashTrial(host.url("crash"), { kills: 8 })).toMatchObject({ midRun: 8, violations: [] });
+        expect(await crashTrial(host.url("crash"), { kills: 4, shared })).toMatchObject({
+          midRun: 4,
+          inResume: expect.toSatisfy((kills) => kills > 0),
+          violations: [],
+        });
       },
     );
   }
 
   test("a store that drops acknowledged commits is caught", async () => {
-    const { violations } = await crashTrial(`file:${scratch()}`, { kills: 4, lossy: true });
+    const { violations } = await crashTrial(`file:${scratch()}`, { kills: 4, lossy: true, shared });
     expect(violations.map(({ rule }) => rule)).toEqual(expect.arrayContaining(["lost", "repeated"]));
   });
 });

@@ -1,4 +1,4 @@
-import { writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
 import { projectFile, workspace } from "../support/processes.js";
@@ -43,9 +43,17 @@ const SERVICE = `import { existsSync } from "node:fs";
   }
   await runtime.close({ drainMs: 0 });`;
 
-function service(how) {
+/** The files that the first start leaves, which are the same however the killer goes on to kill. */
+let leftByStart: [string, Buffer][] | undefined;
+
+async function killedService(how) {
   const here = workspace({ "service.mjs": SERVICE });
   const run = (command) => here.node(["service.mjs", how, command], { TROPISM_LOG_LEVEL: "silent" }).ended;
+  if (!leftByStart) {
+    await run("start");
+    leftByStart = readdirSync(here.dir).map((name) => [name, readFileSync(`${here.dir}/${name}`)]);
+  }
+  for (const [name, content] of leftByStart) writeFileSync(`${here.dir}/${name}`, content);
   return {
     run,
     mend: () => writeFileSync(`${here.dir}/mended`, ""),
@@ -65,8 +73,7 @@ const DONE = ["completed", 1];
 test.each(["at once", "after a guarded function", "when its journal is read"])(
   "a run that kills its process %s is set aside, its neighbours finish, and it can be resumed",
   async (how) => {
-    const { run, untilUp, mend } = service(how);
-    await run("start");
+    const { run, untilUp, mend } = await killedService(how);
     const { deaths, runs } = await untilUp();
     expect(runs).toEqual([DONE, ["RUN_SET_ASIDE", null], DONE]);
     // The function's first result is progress, so the death before it does not count.
@@ -77,14 +84,12 @@ test.each(["at once", "after a guarded function", "when its journal is read"])(
 );
 
 test("a run whose reward calculator kills the process is left without a reward, and its neighbours finish", async () => {
-  const { run, untilUp } = service("in its reward");
-  await run("start");
+  const { untilUp } = await killedService("in its reward");
   expect(await untilUp()).toEqual({ deaths: 5, runs: [DONE, ["completed", null], DONE] });
 });
 
 test("stopping in good order is no death", async () => {
-  const { run, untilUp, mend } = service("at once");
-  await run("start");
+  const { run, untilUp, mend } = await killedService("at once");
   for (let stops = 0; stops < 5; stops++) expect((await run("stop")).code).toBe(0);
   mend();
   expect(await untilUp()).toEqual({ deaths: 0, runs: [DONE, DONE, DONE] });

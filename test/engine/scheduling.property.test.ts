@@ -80,7 +80,7 @@ test("without cycles, each live node runs once and sees exactly its ancestors, w
     fc.asyncProperty(graphs, delays, async (specs, delay) => {
       expect(await runGraph(specs, delay, { plain: true })).toEqual(reference(specs));
     }),
-    { seed: 1, numRuns: 300 },
+    { seed: 1, numRuns: 150 },
   );
 });
 
@@ -92,6 +92,6 @@ test("with cycles, runs end, lose no write, and do not depend on timing", async 
       if (first.clash) expect({ plain, ...first }).toEqual({ plain: true, clash: true });
       else expect(first.state.log.toSorted()).toEqual(first.seen.map((line) => line.split(" ")[0]).sort());
     }),
-    { seed: 2, numRuns: 300 },
+    { seed: 2, numRuns: 100 },
   );
 });

@@ -168,12 +168,15 @@ test("the command finds a subflow that no file exports, names the run, and exits
   const child = (node) =>
     `tropism: 1\nname: child\nstate: {}\nnodes:\n  ${node}: { type: pause, question: "Go on?" }\n`;
   const parent = (file) => `tropism: 1\nname: parent\nstate: {}\nnodes:\n  call: { type: flow, flow: ./${file} }\n`;
-  const here = workspace({
-    "old-child.yaml": child("ask"),
-    "new-child.yaml": child("review"),
-    "old.yaml": parent("old-child.yaml"),
-    "new.yaml": parent("new-child.yaml"),
-  });
+  const here = workspace(
+    {
+      "old-child.yaml": child("ask"),
+      "new-child.yaml": child("review"),
+      "old.yaml": parent("old-child.yaml"),
+      "new.yaml": parent("new-child.yaml"),
+    },
+    { statelessFlows: true },
+  );
   await here.tropism("run", "old.yaml", "--run-id", "order-17");
   const [same, changed] = await Promise.all(["old.yaml", "new.yaml"].map((file) => here.tropism("check-deploy", file)));
   expect(same).toMatchObject({ code: 0, stdout: "Checked 1 unfinished run and 0 threads. All can continue.\n" });

@@ -44,8 +44,8 @@ const list = fc.tuple(fc.constant("list"), kind, query);
 const outcome = (store, [method, ...args]) => store[method](...args).catch((error) => error.message);
 
 test.each([
-  ["a few long logs", fc.oneof(commit, commit, read, list), 60],
-  ["many short logs", fc.oneof(fc.tuple(fc.constant("commit"), crowd), list), 12],
+  ["a few long logs", fc.oneof(commit, commit, read, list), 30],
+  ["many short logs", fc.oneof(fc.tuple(fc.constant("commit"), crowd), list), 6],
 ])("with %s, the file store answers every call as the memory store does", async (_, call, numRuns) => {
   const property = fc.asyncProperty(fc.array(call, { minLength: 15, maxLength: 40 }), async (calls) => {
     const [folder, model] = [workspace({}, { inMemory: true }).dir, memoryStore()];

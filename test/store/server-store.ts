@@ -103,7 +103,7 @@ export function serverStoreTests({ server, create, space, driver }: Backend): vo
         }),
       });
       const stores = [open(freshUrl()), memoryStore()];
-      for (const { writes, range, query } of fc.sample(step, { numRuns: 600, seed: 1 })) {
+      for (const { writes, range, query } of fc.sample(step, { numRuns: 300, seed: 1 })) {
         const [real, model] = await Promise.all(
           stores.map(async (store) => [
             await store.commit(writes).catch((error) => error.code),

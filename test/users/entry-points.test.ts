@@ -74,9 +74,12 @@ test("an MCP caller's runs are theirs alone", async () => {
 
 test("the command runs and lists by user and tenant, with the context that the module makes", async () => {
   const flow = oneNode("who", "seen: z.string().optional()", "(_state, ctx) => ({ seen: ctx.context.name })");
-  const here = workspace({
-    "a.mjs": `${IMPORTS} export default ${flow}; export const runContext = (run) => ({ name: run.tenant + run.user });`,
-  });
+  const here = workspace(
+    {
+      "a.mjs": `${IMPORTS} export default ${flow}; export const runContext = (run) => ({ name: run.tenant + run.user });`,
+    },
+    { statelessFlows: true },
+  );
   const who = ["--user", "ada", "--tenant", "acme"];
   expect((await here.json("run", "a.mjs", "--thread", "t", ...who)).state.seen).toBe("acmeada");
   expect((await here.tropism("run", "a.mjs", "--thread", "t")).code).toBe(2);

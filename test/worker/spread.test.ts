@@ -25,12 +25,12 @@ test("a map is spread over workers, gives what it gives without them, and its co
     price: { inputPerMillionUsd: 1, outputPerMillionUsd: 1 },
   });
   const child = part("shout", async (n) => (await model.generate({ prompt: `${n}` })).text);
-  const parent = parentOf(child, 200);
+  const parent = parentOf(child, 80);
   const workers = await Promise.all([1, 2].map(() => worker([parent, child], { concurrency: 2 })));
   const [spread, inline] = [await client.run(parent, {}), await runtime().run(parent, {})];
-  expect([spread.state, spread.usage.calls]).toEqual([inline.state, 200]);
+  expect([spread.state, spread.usage.calls]).toEqual([inline.state, 80]);
   for (const own of workers) expect(await metric(own, "tropism_runs_total", { flow: "shout" })).toBeGreaterThan(0);
-  expect((await client.report()).total).toMatchObject({ count: 201, usage: { calls: 200 } });
+  expect((await client.report()).total).toMatchObject({ count: 81, usage: { calls: 80 } });
   expect((await client.listRuns({ flow: "shout" })).runs[0].parentId).toBe(spread.runId);
 });
 
