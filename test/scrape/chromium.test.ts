@@ -6,15 +6,21 @@ import { documentScraper, pageReader, pageScraper, readDocuments } from "tropism
 import { scriptedModel } from "tropism/testing";
 import { expect, onTestFinished, type TestContext, test, vi } from "vitest";
 import { findChromium } from "../../src/scrape/web/chromium.js";
+import { NO_SPARE_PROCESSES } from "../support/chromium.js";
 import { failureOf, gate, runtime } from "../support/flows.js";
 import { requireProgram } from "../support/services.js";
 import { redirect, resolve, site, typed } from "../support/site.js";
 import { scratch } from "../support/stores.js";
 
-/** The options that use Chromium. When the test ends, every browser that it started must be gone. */
-function inChromium(context: TestContext) {
+/**
+ * The options that use Chromium. When the test ends, every browser that it started must be gone. It starts with fewer
+ * processes, unless the test asks for exactly the product's flags.
+ */
+function inChromium(context: TestContext, { exactFlags = false } = {}) {
   const executablePath = requireProgram("chromium", context);
+  const start = chromium.launch.bind(chromium);
   const launch = vi.spyOn(chromium, "launch");
+  if (!exactFlags) launch.mockImplementation((given) => start({ ...given, args: [...given.args, NO_SPARE_PROCESSES] }));
   onTestFinished(async () => {
     const browsers = await Promise.all(launch.mock.results.map(({ value }) => value));
     launch.mockRestore();
@@ -101,7 +107,7 @@ test("a PDF is answered from, in one trace", async (context) => {
 });
 
 test("what a page requests is guarded, its cookies work, and its headers stay with its origin", async (context) => {
-  const options = inChromium(context);
+  const options = inChromium(context, { exactFlags: true });
   const [inner, other] = [await site({ "/": "private" }), await site({})];
   const { url, host, requests } = await site({
     "/": (response) => response.writeHead(302, { location: "/page", "set-cookie": ["a=1", "b=2"] }).end(),

@@ -217,7 +217,7 @@ test("with no valid token only the public routes answer, and the operator's open
   const elsewhere = await createToken(runtime(), options);
   const rating = await feedbackToken(own, await pausedRun("NOBODY"));
   for (const operation of operations.filter(({ operationId }) => !RULES[operationId].isPublic)) {
-    const runId = await pausedRun("ACME_ADA");
+    const runId = operation.path.includes("{runId}") ? await pausedRun("ACME_ADA") : undefined;
     for (const token of [undefined, "wrong", revoked.token, elsewhere.token, rating, `tropism_${rating}`]) {
       expect((await call(operation, token, { runId })).status, operation.operationId).toBe(401);
     }

@@ -1,8 +1,11 @@
 import { type Browser, chromium, type Route } from "playwright-core";
 import { expect, onTestFinished } from "vitest";
+import { NO_SPARE_PROCESSES } from "../support/chromium.js";
 import { requireProgram } from "../support/services.js";
 
 const SCREENS = { desktop: { width: 1360, height: 900 }, phone: { width: 375, height: 700 } };
+
+const LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1";
 
 let launched: Promise<Browser> | undefined;
 
@@ -16,7 +19,7 @@ export async function closeBrowser() {
 /** A page in real Chromium, and all that it has complained of or asked other hosts for. Its time is far from UTC. */
 export async function browse(test, { phone = false, dark = false, timeZone = "Pacific/Auckland" } = {}) {
   const executablePath = requireProgram("chromium", test);
-  launched ??= chromium.launch({ executablePath });
+  launched ??= chromium.launch({ executablePath, args: [NO_SPARE_PROCESSES, LOOPBACK_ONLY] });
   const context = await (await launched).newContext({
     viewport: phone ? SCREENS.phone : SCREENS.desktop,
     colorScheme: dark ? "dark" : "light",
