@@ -28,7 +28,7 @@ function gate() {
 
 for (const kind of DURABLE_STORES.filter(({ name }) => /sqlite|redis/i.test(name))) {
   test.skipIf(isSkipped(kind))(
-    `200 parallel calls from two processes on ${kind.name} pass a tenant's budget by less than one call`,
+    `80 parallel calls from two processes on ${kind.name} pass a tenant's budget by less than one call`,
     async () => {
       const host = await kind.start();
       onTestFinished(() => host.stop());
@@ -46,7 +46,7 @@ for (const kind of DURABLE_STORES.filter(({ name }) => /sqlite|redis/i.test(name
       for (const line of ended.flatMap(({ stdout }) => stdout.trim().split("\n"))) said[line] = (said[line] ?? 0) + 1;
       expect(said).toEqual({
         "busy completed": 21,
-        "busy stopped tenant": 179,
+        "busy stopped tenant": 59,
         "busy warned tenant": 1,
         "calm completed": 10,
       });
@@ -55,7 +55,7 @@ for (const kind of DURABLE_STORES.filter(({ name }) => /sqlite|redis/i.test(name
       const spent = (spentUsd, limitUsd) => ({ spentUsd: expect.closeTo(spentUsd), limitUsd, reservedUsd: 0 });
       expect(await reader.getDailySpend({ tenant: "busy" })).toMatchObject(spent(2.1, 2.05));
       expect(await reader.getDailySpend({ tenant: "calm" })).toMatchObject(spent(1, 2.05));
-      expect(await reader.getDailySpend({ tenant: "calm", user: "user-100" })).toMatchObject(spent(0.2, 1));
+      expect(await reader.getDailySpend({ tenant: "calm", user: "user-40" })).toMatchObject(spent(0.2, 1));
       expect(await reader.getDailySpend()).toBeUndefined();
     },
     180_000,

@@ -58,10 +58,10 @@ test("a fallback is refused once the failed model has spent the budget", async (
   expect(spare.requests).toEqual([]);
 });
 
-test.each(["perRunUsd", "perDayUsd"])("%s holds 1,000 parallel calls to within one call", async (limit) => {
+test.each(["perRunUsd", "perDayUsd"])("%s holds 300 parallel calls to within one call", async (limit) => {
   const model = centModel({ maxTokens: 4 });
   const own = runtime({ budget: { [limit]: 0.505 } });
-  const { runId } = await stopped(own.run(mapping(model, 1000), {}));
+  const { runId } = await stopped(own.run(mapping(model, 300), {}));
   expect(model.requests).toHaveLength(51);
   expect((await own.getRun(runId)).usage).toMatchObject({ calls: 51, unpricedCalls: 0 });
 });

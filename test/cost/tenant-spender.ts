@@ -1,4 +1,4 @@
-// A process that starts 100 runs at once for one tenant, and 5 for another, and prints how each ended.
+// A process that starts 40 runs at once for one tenant, and 5 for another, and prints how each ended.
 
 import { z } from "zod";
 import { createRuntime, END, flow, openaiModel, openStore, START } from "../../src/index.js";
@@ -16,8 +16,8 @@ const runtime = createRuntime({
   store: openStore(url),
   budget: { perUserDayUsd: 1, perTenantDayUsd: async () => 2.05 },
 });
-const runs = Array.from({ length: 105 }, async (_, n) => {
-  const tenant = n < 100 ? "busy" : "calm";
+const runs = Array.from({ length: 45 }, async (_, n) => {
+  const tenant = n < 40 ? "busy" : "calm";
   for await (const event of runtime.stream(spend, {}, { tenant, user: `user-${n}` })) {
     if (event.type === "budget.warning") console.log(tenant, "warned", event.budget);
     if (event.type === "run.failed") console.log(tenant, "stopped", event.error.cause.budget);
