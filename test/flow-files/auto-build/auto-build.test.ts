@@ -94,5 +94,6 @@ test("what a model writes reaches its agents as text, never as a template or a v
     const { state } = await runtime().run(autoBuild({ name: "built", model }), { message: "hi" });
     expect(state.text).toBe(`${text}(hi)`);
   });
-  await fc.assert(property, { seed: 8, numRuns: 20 });
+  const examples = ["${", "{{", "{%", "{#"].map((opening) => [`a${opening}HOME}z`]);
+  await fc.assert(property, { seed: 8, numRuns: 20, examples });
 });
