@@ -1,5 +1,7 @@
+import stringWidth from "string-width";
 import { expect, test } from "vitest";
 import { cost } from "../../src/display/figures.js";
+import { clip } from "../../src/display/layout.js";
 import { table } from "../../src/display/table.js";
 import { addUsage, NO_USAGE, UNREPORTED_USAGE } from "../../src/telemetry/usage.js";
 
@@ -23,4 +25,10 @@ test("columns line up around wide characters", () => {
     "請求書   1",
     "docs    20",
   ]);
+});
+
+test("clipped text fits its columns, also where a wide character would be cut in half", () => {
+  for (let columns = 1; columns < 8; columns++) {
+    expect(stringWidth(clip("請求".repeat(9), columns))).toBeLessThanOrEqual(columns);
+  }
 });

@@ -104,7 +104,7 @@ function decisionLines({
     [`${policy.slice(policy.lastIndexOf("/") + 1)} chose ${picks.join(", ")}`, ...asides].join(", "),
     ...(used ? [`used: ${used.join(", ")}`] : []),
     // Wrapped short, to leave room for the tree's margin.
-    ...wrapAnsi(`why: ${reason}`, WIDTH - 16).split("\n"),
+    ...wrapAnsi(`why: ${reason}`, WIDTH - 16, { hard: true }).split("\n"),
     ...(others.length ? [`next: ${others.join(", ")}`] : []),
   ];
 }
