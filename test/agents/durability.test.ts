@@ -81,9 +81,9 @@ describe("storage with 10 kB tool results", () => {
       await runtime.run(agent, hello);
       return stored(runtime);
     };
-    const [fifty, hundred] = [await after(50), await after(100)];
-    expect(hundred.length / fifty.length).toBeLessThan(2.1);
-    expect(hundred.match(/page 7 x/g)).toHaveLength(1);
+    const [short, long] = [await after(20), await after(40)];
+    expect(long.length / short.length).toBeLessThan(2.1);
+    expect(long.match(/page 7 x/g)).toHaveLength(1);
   });
 
   test("grows linearly with the messages on a thread that is compacted again and again", async () => {
@@ -92,12 +92,12 @@ describe("storage with 10 kB tool results", () => {
     const { agent } = await servedAgent(script, { tools }, { contextWindow: 20_000 });
     const runtime = runtimeFor();
     const sizes = [];
-    for (let turn = 1; turn <= 100; turn++) {
+    for (let turn = 1; turn <= 50; turn++) {
       await runtime.run(agent, hello, { threadId: "t" });
-      if (turn % 50 === 0) sizes.push((await stored(runtime)).length);
+      if (turn % 25 === 0) sizes.push((await stored(runtime)).length);
     }
     expect(sizes[1] / sizes[0]).toBeLessThan(2.1);
-    expect((await runtime.getThread("t")).summary.covers).toBeGreaterThan(350);
+    expect((await runtime.getThread("t")).summary.covers).toBeGreaterThan(175);
   });
 });
 

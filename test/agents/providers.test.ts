@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { createAnthropic } from "@ai-sdk/anthropic";
 import { createOpenAI } from "@ai-sdk/openai";
-import { agent, createRuntime, memoryStore, openModel, sqliteStore, tool } from "tropism";
+import { agent, createRuntime, exportStore, importStore, memoryStore, openModel, sqliteStore, tool } from "tropism";
 import { openaiServer } from "tropism/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
@@ -281,20 +281,31 @@ test.each(PROVIDERS.filter(({ keeps }) => keeps))(
 describe.each([...PROVIDERS, ...DIALECTS])("a thread that began on $name", (from) => {
   const others = [...PROVIDERS, ...DIALECTS].filter((to) => to !== from);
 
-  async function moved(to, callsBefore) {
-    const [before, after] = [
-      await serve(from, REPLIES.slice(0, callsBefore)),
-      await serve(to, REPLIES.slice(callsBefore)),
-    ];
-    const store = memoryStore();
+  /** The thread's start, and what was stored after its second call and after its third. */
+  async function begin() {
+    const [service, store] = [await serve(from, REPLIES.slice(0, 3)), memoryStore()];
     const { ask, approve, ran } = desk({ openStore: () => store });
-    const done = await approve(callsBefore === 2 ? after : before, await ask(before, FIRST));
-    const { state } = await ask(after, SECOND);
-    expect([...before.refusals, ...after.refusals]).toEqual([]);
-    expect([done.state.text, state.text]).toEqual(["I refunded $40.", "In three days."]);
-    expect(ran).toEqual(["find_order", "refund"]);
-    expect([before.requests.length, after.requests.length]).toEqual([callsBefore, 4 - callsBefore]);
-    expect(historyOf(after.requests.at(-1))).toEqual(WHOLE_HISTORY);
+    const paused = await ask(service, FIRST);
+    expect([service.requests.length, ran]).toEqual([2, ["find_order"]]);
+    const waiting = await collect(exportStore(store));
+    expect((await approve(service, paused)).state.text).toBe("I refunded $40.");
+    expect([service.requests.length, service.refusals, ran]).toEqual([3, [], ["find_order", "refund"]]);
+    return { paused, stored: { 2: waiting, 3: await collect(exportStore(store)) } };
+  }
+  let begun: ReturnType<typeof begin>;
+
+  async function moved(to, callsBefore) {
+    begun ??= begin();
+    const { paused, stored } = await begun;
+    const [service, store] = [await serve(to, REPLIES.slice(callsBefore)), memoryStore()];
+    await importStore(store, stored[callsBefore]);
+    const { ask, approve, ran } = desk({ openStore: () => store });
+    if (callsBefore === 2) expect((await approve(service, paused)).state.text).toBe("I refunded $40.");
+    expect((await ask(service, SECOND)).state.text).toBe("In three days.");
+    expect(service.refusals).toEqual([]);
+    expect(ran).toEqual(callsBefore === 2 ? ["refund"] : []);
+    expect(service.requests).toHaveLength(4 - callsBefore);
+    expect(historyOf(service.requests.at(-1))).toEqual(WHOLE_HISTORY);
   }
 
   test.each(others)("goes on with its next message on $name", (to) => moved(to, 3));

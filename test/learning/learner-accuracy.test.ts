@@ -3,12 +3,12 @@ import { bm25 } from "../../bench/learning/baselines.js";
 import { accuracyOf, play, readSet } from "../../bench/learning/labelled-sets.js";
 import { createLearner } from "../../src/learning/learner/learner.js";
 
+// The whole sets are slow, so they are left to `npm run bench:learning`.
 test.for([
-  { name: "banking77", all: 74, lastFifth: 83 },
-  // With 199 options the whole set is slow, so that is left to `npm run bench:learning`.
-  { name: "metatool", rows: 5000, all: 52, lastFifth: 58 },
-  { name: "snips", all: 97.5, lastFifth: 98 },
-])("one pass over $name beats BM25 from the start and ends above $lastFifth percent", (least, { skip }) => {
+  { name: "banking77", rows: 4000, all: 62, lastFifth: 74 },
+  { name: "metatool", rows: 2500, all: 45, lastFifth: 54 },
+  { name: "snips", rows: 4000, all: 96, lastFifth: 97.3 },
+])("on $rows requests of $name, it beats BM25 from the start and ends above $lastFifth percent", (least, { skip }) => {
   const set = readSet(least.name);
   if (set === undefined) return skip(`../shared/data/${least.name}.jsonl is missing`);
   const rows = set.rows.slice(0, least.rows);

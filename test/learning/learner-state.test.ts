@@ -50,11 +50,11 @@ test("the memory stops growing, keeps a rare option, and restores exactly when f
   };
   teach(learner, 0, 21_000);
   const full = learner.snapshot();
-  const restored = createLearner({ options: BLANK, snapshot: full });
-  teach(restored, 21_000, 27_000);
-  teach(learner, 21_000, 27_000);
+  teach(learner, 21_000, 24_000);
+  const restored = createLearner({ options: BLANK, snapshot: learner.snapshot() });
+  for (const pupil of [learner, restored]) teach(pupil, 24_000, 25_000);
   expect(same(learner, restored)).toBe(true);
-  expect(learner.snapshot().length).toBeLessThan(1.1 * full.length);
+  expect(learner.snapshot().length).toBeLessThan(1.06 * full.length);
   expect(shareOf(learner, "vacancies and interviews", "c")).toBeGreaterThan(0.5);
 });
 

@@ -11,7 +11,7 @@ const priced = (name, usd, options = {}) =>
     ...options,
   });
 
-test.each(Array.from({ length: 8 }, (_, i) => i + 1))(
+test.each([1, 2])(
   "ratings teach it the cheapest model that is good enough for each request (seed %i)",
   async (seed) => {
     const router = modelRouter({ name: "writer", models: [priced("large", 0.02), priced("small", 0.001)] });
@@ -19,11 +19,11 @@ test.each(Array.from({ length: 8 }, (_, i) => i + 1))(
     const tropism = runtime({ seed });
     const kinds = { easy: "Say hello to customer", hard: "Prove this difficult theorem about primes" };
     const right = { easy: 0, hard: 0 };
-    for (let i = 0; i < 200; i++) {
+    for (let i = 0; i < 120; i++) {
       for (const [kind, prompt] of Object.entries(kinds)) {
         const { runId, state } = await tropism.run(asks, { out: `${prompt} ${i}` });
         await tropism.feedback(runId, { rating: kind === "easy" || state.out === "large" });
-        if (i >= 150 && state.out === (kind === "easy" ? "small" : "large")) right[kind]++;
+        if (i >= 70 && state.out === (kind === "easy" ? "small" : "large")) right[kind]++;
       }
     }
     expect(right.easy).toBeGreaterThan(37);

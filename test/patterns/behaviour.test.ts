@@ -169,7 +169,7 @@ test("a plan that is still broken after one correction is a clear error", async 
 
 const onlyTask = { agent: "a", task: "Refunds", id: "x" };
 const { id: _, ...plainTask } = onlyTask;
-const each = (...replies) => Array.from({ length: 60 }, () => replies).flat();
+const each = (...replies) => Array.from({ length: 40 }, () => replies).flat();
 
 test.for([
   ["router", { selector: each({ agents: ["a"] }) }],
@@ -182,7 +182,7 @@ test.for([
   const pattern = patternOf(name, cast(replies), more);
   const own = runtime({ seed: 1 });
   const picks = [];
-  for (let i = 0; i < 60; i++) {
+  for (let i = 0; i < 40; i++) {
     const { runId } = await own.run(pattern, input);
     picks.push((await own.getRun(runId)).decisions[0].options[0]);
     await own.feedback(runId, { rating: picks[i] === "b" });

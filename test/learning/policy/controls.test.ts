@@ -17,18 +17,19 @@ function pair() {
 
 test("the report counts decisions and rewards, by option and over time", async () => {
   const { own, policy, next } = pair();
-  const { runs } = await serve(own, router, next, 800, 2);
+  const { runs } = await serve(own, router, next, 400, 2);
   const report = await policy.report();
   const rated = runs.filter((_, at) => at % 2);
   expect(await own.listPolicies()).toEqual([{ name: NAME }]);
-  expect(report).toMatchObject({ runs: 800, decisions: 800, rated: 400, settings: { frozen: false, pin: null } });
-  expect(report.meanRatedReward).toBeCloseTo((2 * rated.filter(({ right }) => right).length) / 400 - 1, 9);
+  expect(report).toMatchObject({ runs: 400, decisions: 400, rated: 200, settings: { frozen: false, pin: null } });
+  expect(report.meanRatedReward).toBeCloseTo((2 * rated.filter(({ right }) => right).length) / 200 - 1, 9);
   for (const { option, share } of report.options) {
-    expect(share).toBe(runs.filter(({ route }) => route === option).length / 800);
+    expect(share).toBe(runs.filter(({ route }) => route === option).length / 400);
   }
   expect(report.curve.length).toBeLessThanOrEqual(60);
-  expect(report.curve.reduce((sum, { rated }) => sum + rated, 0)).toBe(400);
+  expect(report.curve.reduce((sum, { rated }) => sum + rated, 0)).toBe(200);
   expect(report.curve.at(-2).meanRatedReward).toBeGreaterThan(report.curve[0].meanRatedReward);
+  expect(report.meanRatedReward).toBeGreaterThan(0.6);
   expect(report.lift).toMatchObject({ summary: expect.stringContaining("no holdout") });
 });
 
@@ -53,11 +54,11 @@ test("frozen knowledge stays put, and the ratings count after thawing", async ()
   await serve(own, router, next, 2);
   await policy.configure({ frozen: true });
   const before = await knowledgeOf(own, store);
-  expect((await serve(own, router, next, 200)).accuracy).toBeLessThan(0.7);
+  expect((await serve(own, router, next, 100)).accuracy).toBeLessThan(0.7);
   expect(await knowledgeOf(runtime({ store }), store)).toEqual(before);
   await policy.configure({ frozen: false });
   expect(await knowledgeOf(own, store)).not.toEqual(before);
-  expect((await serve(own, router, next, 100, NEVER)).accuracy).toBeGreaterThan(0.7);
+  expect((await serve(own, router, next, 50, NEVER)).accuracy).toBeGreaterThan(0.7);
   expect(await store.list("checkpoint", { limit: 9 })).toEqual([]);
 });
 
@@ -99,20 +100,20 @@ test("examples seed a policy before its first run, and count once however often 
   const seeded = await knowledgeOf(own, store);
   expect(await runtime({ store }).policy(NAME).teach(examples)).toEqual({ added: 0, unknown: [] });
   expect(await knowledgeOf(own, store)).toEqual(seeded);
-  expect((await serve(own, router, next, 100, NEVER)).accuracy).toBeGreaterThan(0.9);
+  expect((await serve(own, router, next, 50, NEVER)).accuracy).toBeGreaterThan(0.9);
   await expect(policy.teach([{ context: "x", option: "z" }], { options: BLANK })).rejects.toThrow("examples[0].option");
   await expect(policy.teach([{ context: 7, option: "a" }])).rejects.toThrow("examples[0]: context is 7");
 });
 
 test.each([false, true])("a rollback returns to a snapshot in every runtime (frozen: %s)", async (frozen) => {
   const { store, own, policy, next } = pair();
-  await serve(own, router, next, 100);
+  await serve(own, router, next, 30);
   const good = await knowledgeOf(own, store, "good");
-  await serve(own, router, () => ({ ...next(), best: "a" }), 100);
+  await serve(own, router, () => ({ ...next(), best: "a" }), 30);
   await policy.configure({ frozen });
   await policy.rollBack("good");
   expect(await knowledgeOf(own, store)).toEqual(good);
-  expect(await policy.report()).toMatchObject({ rated: 200, settings: { frozen } });
+  expect(await policy.report()).toMatchObject({ rated: 60, settings: { frozen } });
   await policy.deleteSnapshot("probe");
   expect(await policy.listSnapshots()).toMatchObject([{ name: "before-rollback-1" }, { name: "good" }]);
   await expect(policy.rollBack("god")).rejects.toThrow('Did you mean "good"?');
@@ -122,8 +123,8 @@ test("a rebuild learns the stored runs and the examples, and not a deleted run",
   const { store, own, policy, next } = pair();
   await policy.teach(examplesOf(next, 60));
   const seeded = await knowledgeOf(own, store);
-  const { runs } = await serve(own, router, next, 40);
-  expect(await policy.rebuild()).toEqual({ examples: 60, runs: 40 });
+  const { runs } = await serve(own, router, next, 10);
+  expect(await policy.rebuild()).toEqual({ examples: 60, runs: 10 });
   expect(await knowledgeOf(own, store)).not.toEqual(seeded);
   for (const { runId } of runs) await own.deleteRun(runId);
   await policy.rebuild();

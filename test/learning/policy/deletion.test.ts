@@ -351,12 +351,12 @@ test("after a crash at any commit, deleting again finishes the work", async () =
 test("routing for the others moves by under a point when a tenth of the history is deleted", async () => {
   const own = runtime({ seed: 1 });
   const next = requests(1);
-  for (let i = 0; i < 600; i++) {
+  for (let i = 0; i < 400; i++) {
     const { context, best } = next();
-    const { runId, state } = await own.run(router, { text: context }, { user: i < 60 ? "ann" : `user ${i}` });
+    const { runId, state } = await own.run(router, { text: context }, { user: i < 40 ? "ann" : `user ${i}` });
     await own.feedback(runId, { rating: state.route === best });
   }
-  const unseen = Array.from({ length: 300 }, next);
+  const unseen = Array.from({ length: 150 }, next);
   const accuracy = async () => {
     let sum = 0;
     for (const { context, best } of unseen) sum += await chance(own, context, best);

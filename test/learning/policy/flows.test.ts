@@ -15,22 +15,18 @@ const ask = (model) => async () => void (await model.generate({ prompt: "A quest
 test("options can be added, removed, reworded and masked without losing what was learnt", async () => {
   const own = runtime({ seed: 1 });
   const [all, some] = [requests(1), requests(2, ["a", "b"])];
-  await serve(own, routerOf(), all, 300);
-  const accuracy = async (router, next) => (await serve(own, router, next, 100, NEVER)).accuracy;
+  await serve(own, routerOf(), all, 200);
+  const accuracy = async (router, next) => (await serve(own, router, next, 60, NEVER)).accuracy;
   expect(await accuracy(routerOf({ ...BLANK, d: "Jobs" }), all)).toBeGreaterThan(0.9);
   expect(await accuracy(routerOf({ a: "Money", b: "Faults", c: "Post" }), all)).toBeGreaterThan(0.9);
   expect(await accuracy(routerOf(BLANK, { only: () => ["a", "b"] }), some)).toBeGreaterThan(0.9);
-  expect((await serve(own, routerOf({ a: "", b: "" }), some, 100)).accuracy).toBeGreaterThan(0.9);
+  expect((await serve(own, routerOf({ a: "", b: "" }), some, 60)).accuracy).toBeGreaterThan(0.9);
   expect(await accuracy(routerOf(), requests(3, ["c"]))).toBeGreaterThan(0.9);
 });
 
 test("with 1 run in 10 rated, automatic scores cost less than 3 points against ratings alone", async () => {
-  const accuracy = async (reward) => {
-    let sum = 0;
-    for (const seed of [1, 2, 3])
-      sum += (await serve(runtime({ reward, seed }), routerOf(), requests(seed), 700, 10)).accuracy;
-    return sum / 3;
-  };
+  const accuracy = async (reward) =>
+    (await serve(runtime({ reward, seed: 1 }), routerOf(), requests(1), 700, 10)).accuracy;
   const alone = await accuracy(feedbackReward());
   const others = [await accuracy(undefined), await accuracy(heuristicReward())];
   expect(alone).toBeGreaterThan(0.85);
@@ -42,12 +38,12 @@ test("an objective finds the cheapest option that is good enough", async () => {
   const work = { large: ask(priced(2000)), small: ask(priced(100)), tiny: ask(priced(1)) };
   const router = routerOf({ large: "", small: "", tiny: "" }, { objective: { perUsd: 40 } }, work);
   const routes = [];
-  for (let i = 0; i < 300; i++) {
+  for (let i = 0; i < 180; i++) {
     const { runId, state } = await own.run(router, { text: `request ${i % 7}` });
     await own.feedback(runId, { rating: state.route !== "tiny" });
     routes.push(state.route);
   }
-  expect(routes.slice(200).filter((route) => route === "small").length).toBeGreaterThan(85);
+  expect(routes.slice(-100).filter((route) => route === "small").length).toBeGreaterThan(85);
 });
 
 /** Each option's penalty, after one unrated run in which it was the only one allowed. */

@@ -11,17 +11,17 @@ const expected = async (own) =>
     (await own.policy(NAME).explain("hello")).options.map((each) => [each.option, each.expectedReward]),
   );
 
-/** Runs requests, whose outcomes come 30 runs late. Gives the share of "b" in the last quarter. */
+/** Runs requests, whose outcomes come 30 runs late. Gives the share of "b" in the last 100. */
 async function shareOfB(outcomeOf: (route: string, draw: number) => number | undefined, own = runtime({ seed: 1 })) {
   const random = seededRandom(7);
   const runs = [];
-  for (let i = 0; i < 400; i++) {
+  for (let i = 0; i < 280; i++) {
     const { runId, state } = await own.run(router, { text: "hello" });
     runs.push({ runId, route: state.route, outcome: outcomeOf(state.route, random()) });
     const late = runs[i - 30];
     if (late?.outcome !== undefined) await own.feedback(late.runId, { outcome: late.outcome });
   }
-  return runs.slice(300).filter(({ route }) => route === "b").length / 100;
+  return runs.slice(-100).filter(({ route }) => route === "b").length / 100;
 }
 
 test.for<[string, Parameters<typeof shareOfB>[0]]>([

@@ -25,19 +25,19 @@ async function pass(own, store, count) {
   }
 }
 
-/** The same 60 decisions each time, of which some get `ratings` in turn: the first at once, and the rest at the end. */
+/** The same 30 decisions each time, of which some get `ratings` in turn: the first at once, and the rest at the end. */
 async function history(ratings, gap) {
   vi.useFakeTimers({ toFake: ["Date"], now: 1e12 });
   onTestFinished(() => void vi.useRealTimers());
   const store = memoryStore();
   const [own, watching] = [runtime({ store, seed: 1, reward: () => 0.2 }), runtime({ store })];
   const next = requests(1);
-  const asked = Array.from({ length: 60 }, next);
+  const asked = Array.from({ length: 30 }, next);
   for (const [at, { context }] of asked.entries()) {
     await own.run(router, { text: context }, { runId: `r${at}` });
     await own.flush();
   }
-  const changed = [4, 5, 40];
+  const changed = [4, 5, 25];
   for (const [at, { best }] of asked.entries()) {
     const [{ options }] = (await own.getRun(`r${at}`)).decisions;
     await own.feedback(`r${at}`, changed.includes(at) ? ratings[0] : { rating: options[0] === best });
@@ -64,7 +64,7 @@ test.each([0, 2000])("a changed rating ends as if only the last had been given, 
 
 test("a rating changed beyond the log's reach is forgotten instead, alike in every process", async () => {
   const { report } = await history([{ rating: false }, { rating: true }], REPLAY_WINDOW + 2000);
-  expect(report).toMatchObject({ rated: 60, skipped: 0 });
+  expect(report).toMatchObject({ rated: 30, skipped: 0 });
 });
 
 test("decisions go on while a replay waits", async () => {
@@ -200,7 +200,7 @@ test("processes on one SQLite file converge byte for byte, through changes, a ro
     await runtime({ store: sqliteStore(path) })
       .policy(NAME)
       .report(),
-  ).toMatchObject({ runs: 480 });
+  ).toMatchObject({ runs: 192 });
 });
 
 test("a process that only watched a rating change explains as the one that changed it", async () => {

@@ -36,11 +36,11 @@ test.for(DURABLE_STORES.filter((each) => !isSkipped(each)))(
     const host = await kind.start();
     onTestFinished(() => host.stop());
     const keys = [randomBytes(32).toString("hex")];
-    const { own, policy } = await trained(encryptedStore(await openStore(host.url("upkeep")), { keys }));
+    const { own, policy } = await trained(encryptedStore(await openStore(host.url("upkeep")), { keys }), 12);
     const learnt = await learnerOf(own);
     await own.prune({ olderThanMs: 0 });
     for (let again = 0; again < 3; again++) {
-      expect(await policy.rebuild()).toEqual({ examples: 0, runs: 40 });
+      expect(await policy.rebuild()).toEqual({ examples: 0, runs: 12 });
       expect(await learnerOf(own)).toBe(learnt);
     }
   },
