@@ -26,14 +26,16 @@ test.each([1, 2, 3])("propensities are the frequencies with which options are am
   const learner = createLearner({ options: { ...BLANK, d: "", e: "" }, seed: 1 });
   simulate(learner, 60, requests(1), (_, round) => ({ reward: Math.sin(round * round) }));
   const seen = new Map<string, { count: number; propensity: number }>();
+  const sizes = new Set<number>();
   const draws = 20_000;
   for (let draw = 0; draw < draws; draw++) {
     const { options, propensities } = learner.choose("help", { k });
-    expect(new Set(options).size).toBe(k);
+    sizes.add(new Set(options).size);
     options.forEach((option, at) => {
       seen.set(option, { count: (seen.get(option)?.count ?? 0) + 1, propensity: propensities[at] as number });
     });
   }
+  expect([...sizes]).toEqual([k]);
   expect(seen.size).toBe(5);
   expect([...seen.values()].reduce((sum, { propensity }) => sum + propensity, 0)).toBeCloseTo(k, 6);
   for (const { count, propensity } of seen.values()) expect(Math.abs(count / draws - propensity)).toBeLessThan(0.012);

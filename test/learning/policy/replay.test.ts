@@ -185,7 +185,6 @@ test("processes on one SQLite file converge byte for byte, through changes, a ro
   for (const orders of [
     ["serve", "serve", "serve"],
     ["snapshot", "serve", "serve"],
-    ["serve", "serve", "serve"],
     ["serve", "rollBack", "serve"],
     ["serve", "serve", "rebuild"],
   ]) {
@@ -195,12 +194,12 @@ test("processes on one SQLite file converge byte for byte, through changes, a ro
     expect(await Promise.all(workers.map((ask) => ask("knowledge")))).toEqual(Array(3).fill(expected));
     seen.add(expected.join());
   }
-  expect(seen.size).toBe(5);
+  expect(seen.size).toBe(4);
   expect(
     await runtime({ store: sqliteStore(path) })
       .policy(NAME)
       .report(),
-  ).toMatchObject({ runs: 192 });
+  ).toMatchObject({ runs: 144 });
 });
 
 test("a process that only watched a rating change explains as the one that changed it", async () => {

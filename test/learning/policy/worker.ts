@@ -16,7 +16,7 @@ const orders = {
     for (let half = 0; half < 2; half++) {
       served.push(...(await serve(own, routerOf(), next, 8, 2)).runs);
       // Empty entries take the log past its checkpoints, which would otherwise need thousands of runs.
-      await store.commit([{ kind: "policy", id: NAME, append: Array(188).fill("null") }]);
+      await store.commit([{ kind: "policy", id: NAME, append: Array(255).fill("null") }]);
     }
     for (const at of [1, 9, served.length - 1]) {
       await own.feedback(served[at].runId, { rating: 1 + (served.length % 4), rater: at > 1 ? seed : undefined });
