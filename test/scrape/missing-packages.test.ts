@@ -23,5 +23,9 @@ test("a missing package fails a run before a page is fetched or a search is paid
     code: "PACKAGE_MISSING",
     message: expect.stringContaining('"npm install turndown robots-parser fast-xml-parser@5"'),
   };
-  expect(JSON.parse(stdout || "null"), stderr).toEqual({ searches: 0, failures: [missing, missing], documents: [1, 1] });
+  expect(JSON.parse(stdout || "null"), stderr).toEqual({
+    searches: 0,
+    failures: [missing, missing],
+    documents: [1, 1],
+  });
 });
