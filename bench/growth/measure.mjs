@@ -1,9 +1,10 @@
 // Measures one work at one size, traced, in a process of its own.
 
 import assert from "node:assert/strict";
+import { setTimeout } from "node:timers/promises";
 import { z } from "zod";
 import { append, createRuntime, END, exportStore, flow, START } from "../../dist/index.js";
-import "../peers/libraries/tropism-traced.mjs";
+import { countSpans } from "../peers/libraries/tropism-traced.mjs";
 import { range, textOf } from "../peers/text.mjs";
 
 const [work, size] = [process.argv[2], Number(process.argv[3])];
@@ -72,6 +73,9 @@ async function timedRun() {
   };
   await run();
   const ms = await run();
+  // The last run is let go only once its spans are sent and its callbacks have returned.
+  await countSpans();
+  await setTimeout(50);
   const before = heapMb();
   let most = 0;
   peak = () => {
