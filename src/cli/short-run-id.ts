@@ -1,10 +1,9 @@
 import { InputError } from "../errors/base.js";
 import { findRun, RUN } from "../journal/index.js";
-import type { LogQuery, Store } from "../store/index.js";
+import { eachLog, type Store } from "../store/index.js";
 
 /** The start of a UUID, from its first four characters on. */
 const UUID_START = /^[\da-f]{4}[\da-f-]{0,31}$/;
-const PAGE_SIZE = 500;
 /** A store cannot list by the start of an id, so a mistyped one must not read all of a large store. */
 const MAX_RUNS = 10_000;
 
@@ -12,13 +11,10 @@ const MAX_RUNS = 10_000;
 export async function wholeRunId(store: Store, given: string): Promise<string> {
   if (!UUID_START.test(given) || (await findRun(store, given))) return given;
   const found: string[] = [];
-  let after: LogQuery["after"];
-  for (let seen = 0; seen < MAX_RUNS; seen += PAGE_SIZE) {
-    const page = await store.list(RUN, { after, limit: PAGE_SIZE });
-    found.push(...page.map(({ id }) => id).filter((id) => id.startsWith(given)));
-    const last = page[PAGE_SIZE - 1];
-    if (!last) break;
-    after = { createdAt: last.createdAt, id: last.id };
+  let seen = 0;
+  for await (const { id } of eachLog(store, RUN)) {
+    if (id.startsWith(given)) found.push(id);
+    if (++seen === MAX_RUNS) break;
   }
   if (found.length < 2) return found[0] ?? given;
   throw new InputError(
