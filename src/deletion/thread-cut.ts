@@ -14,6 +14,7 @@ import {
   isActive,
   isSameValue,
   labels,
+  lateTurn,
   patched,
   RUN,
   RunRecord,
@@ -102,7 +103,12 @@ export async function cutThread(
     const target = targetAt.get(at);
     isAffected ||= !same(before.stored, before.kept);
     const record = isAffected && !target ? (await findRun(store, entry.runId))?.record : undefined;
-    const source = record ? sourceOf(stored, record, before, stateFor(record, states)) : before;
+    const begunAt = entry.late?.begunAt ?? record?.start.thread?.at ?? at;
+    const begun = states[begunAt] ?? before;
+    // A turn of release 0.1.0 does not say that it was late, but its run does.
+    const late =
+      entry.late ?? (record && begunAt < at ? lateTurn(begunAt, record.state, before.stored, stored) : undefined);
+    const source = withKeysOf(begun, late?.keys ?? [], before);
     const state = target
       ? withoutTurn(before, stored, target, at, turns.runIds)
       : nextState(source, stored, turns.runIds, ownValues(record, source.stored));
@@ -116,7 +122,7 @@ export async function cutThread(
     }
     append.push(encodeRecord(next));
     const isPruned = !record && !target && !runs.some((run) => run.id === entry.runId);
-    if (isPruned) await cutCopies(store, entry.runId, before, { ...turns, wereSent: at >= first }, cut);
+    if (isPruned) await cutCopies(store, entry.runId, begun, { ...turns, wereSent: at >= first }, cut);
   }
   for (const run of runs) {
     if (!turns.runIds.has(run.id)) await cutRun(store, run.id, (record) => stateFor(record, states), turnsFor, cut);
@@ -130,14 +136,10 @@ export async function cutThread(
 /** A traced run takes no turn, and so reads nothing of the thread. */
 const stateFor = ({ start }: RunRecord, states: readonly Cut[]) => start.thread && states[start.thread.at];
 
-/** What a turn's state was made from. A run that completes late may replace a value with one made from where it began. */
-function sourceOf(stored: Fields, run: RunRecord, before: Cut, begun: Cut | undefined): Cut {
-  if (!begun || begun === before) return before;
+/** What a late turn's state was made from: `begun` for the keys that it replaced, and `before` for the rest. */
+function withKeysOf(begun: Cut, keys: readonly string[], before: Cut): Cut {
   const source = { stored: { ...before.stored }, kept: { ...before.kept } };
-  for (const [key, value] of Object.entries(stored)) {
-    if (!same(value, run.state[key]) || same(value, before.stored[key])) continue;
-    [source.stored[key], source.kept[key]] = [begun.stored[key], begun.kept[key]];
-  }
+  for (const key of keys) [source.stored[key], source.kept[key]] = [begun.stored[key], begun.kept[key]];
   return source;
 }
 

@@ -98,6 +98,7 @@ export { linksTo } from "./span-links.js";
 export { ancestorIds, childId, EMBEDDER_STEP, isEmbedderStep, isInside, nameIn, parentId } from "./step-ids.js";
 export { type Step, stepTree } from "./step-tree.js";
 export {
+  lateTurn,
   readThread,
   readThreadEnd,
   readThreadHead,

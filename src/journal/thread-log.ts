@@ -1,3 +1,4 @@
+import { isDeepStrictEqual as same } from "node:util";
 import type { Fields, Identity } from "../flow/index.js";
 import { decodeRecord, type Log, type LogInfo, type Store, StoreError } from "../store/index.js";
 import { type Delta, patched } from "./delta.js";
@@ -20,10 +21,24 @@ export interface TurnEntry {
   choices?: Map<string, ThreadChoice>;
   /** The parts of requests that the next run can refer to, as pieces of those before. See `request-parts.ts`. */
   sent?: Piece[];
+  /** If the run completed after later ones. A deletion needs this once the run is pruned. Release 0.1.0 did not store it. */
+  late?: LateTurn;
   /** How many deletions have written the log again. It makes each entry differ from the one that a cache has. */
   cuts?: number;
   /** If the run was deleted: the keys that it was the first to write, which now hold an empty value. */
   emptied?: string[];
+}
+
+/** Where in the thread a late run began, and the keys whose values it made from the state there. */
+interface LateTurn {
+  begunAt: number;
+  keys: string[];
+}
+
+/** Describes a run that ended with the state `final`, and took the thread from `before` to `after`. */
+export function lateTurn(begunAt: number, final: Fields, before: Fields, after: Fields): LateTurn {
+  const keys = Object.keys(after).filter((key) => same(after[key], final[key]) && !same(after[key], before[key]));
+  return { begunAt, keys };
 }
 
 /** A choice that later runs repeat, with its context and its probability. */

@@ -7,6 +7,7 @@ import {
   type Claim,
   difference,
   isActive,
+  lateTurn,
   type Part,
   RUN,
   type RunRecord,
@@ -128,8 +129,8 @@ export class Threads {
       unfinishedRuns: unfinishedById,
       claim: { ...write, ifRevision: revision, head: head([...new Set([...unfinishedById.keys(), runId])]) },
       finish(record, final) {
-        const next =
-          record.start.thread?.at === at ? final : rebased(graph, record, final, migratedState, unfinishedById);
+        const begunAt = record.start.thread?.at ?? at;
+        const next = begunAt === at ? final : rebased(graph, record, final, migratedState, unfinishedById);
         const { name: flow, shape, version } = graph;
         const entry: TurnEntry = {
           runId,
@@ -138,6 +139,7 @@ export class Threads {
           version,
           state: withPatches(difference(state, withoutPerRunKeys(graph, next)), state),
         };
+        if (begunAt !== at) entry.late = lateTurn(begunAt, final, state, withoutPerRunKeys(graph, next));
         const choices = [...lastingChoices(record)].filter(
           ([policy, { chosen }]) => String(thread.choices.get(policy)?.chosen) !== String(chosen),
         );

@@ -1,9 +1,22 @@
+import { readFileSync } from "node:fs";
 import pino from "pino";
-import { agent, agentMemory, END, flow, memoryStore, NotFoundError, readConversation, START, tool } from "tropism";
+import {
+  agent,
+  agentMemory,
+  END,
+  flow,
+  importStore,
+  memoryStore,
+  NotFoundError,
+  readConversation,
+  START,
+  tool,
+} from "tropism";
 import { scriptedModel } from "tropism/testing";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { gate, runtime, single } from "../support/flows.js";
+import { projectFile } from "../support/processes.js";
 import { ADA, clerk, exportOf, failingWebhook } from "./support.js";
 
 const logger = pino({ level: "silent" });
@@ -104,18 +117,41 @@ describe("deleting a run", () => {
     expect((await own.run(notes, { say: "d" }, on)).state).toMatchObject({ name: "", tier: "free", notes: "bcd" });
   });
 
-  test("takes its text out of a value that a paused run wrote after later turns", async () => {
+  test.each(["stored", "pruned", "0.1.0"])(
+    "takes its text out of what a %s run wrote after later turns",
+    async (late) => {
+      const store = memoryStore();
+      const own = runtime({ store });
+      const noting = single(async ({ count, out = "" }, ctx) => {
+        if (count === 2) await ctx.pause("Sure?");
+        return { out: `${out}note ${count}.`, log: [`note ${count}`] };
+      });
+      for (const count of [1, 2, 3]) await own.run(noting, { count }, { ...on, runId: `r${count}` });
+      await own.resume("r2", { value: true });
+      await own.fork("r2", { step: "only", runId: "copy" });
+      if (late === "pruned") await store.commit([{ kind: "run", id: "r2", remove: true }]);
+      if (late === "0.1.0") {
+        const { entries } = await store.read("thread", "t", { from: 0 });
+        const append = entries.map((text) => JSON.stringify({ ...JSON.parse(text), late: undefined }));
+        await store.commit([{ kind: "thread", id: "t", reset: true, append }]);
+      }
+      await own.deleteRun("r1");
+      expect(await exportOf(store)).not.toContain("note 1");
+      expect((await own.run(noting, { count: 4 }, on)).state).toMatchObject({
+        out: "note 2.note 4.",
+        log: ["note 3", "note 2", "note 4"],
+      });
+    },
+  );
+
+  test("does so in a stored thread whose late run was pruned", async () => {
     const store = memoryStore();
+    const text = readFileSync(projectFile("test/fixtures/deletion/late-turn-1.jsonl"), "utf8");
+    await importStore(store, text.trimEnd().split("\n"));
     const own = runtime({ store });
-    const noting = single(async ({ count, out = "" }, ctx) => {
-      if (count === 2) await ctx.pause("Sure?");
-      return { out: `${out}note ${count}.` };
-    });
-    for (const count of [1, 2, 3]) await own.run(noting, { count }, { ...on, runId: `r${count}` });
-    await own.resume("r2", { value: true });
+    expect((await own.getThread("t")).out).toBe("note 1.note 2.");
     await own.deleteRun("r1");
-    expect(await exportOf(store)).not.toContain("note 1");
-    expect((await own.run(noting, { count: 4 }, on)).state.out).toBe("note 2.note 4.");
+    expect((await own.getThread("t")).out).toBe("note 2.");
   });
 
   test("keeps the thread's choice without its message, and later runs can be read, forked and rated", async () => {
