@@ -1,5 +1,6 @@
 import { readUserSpend } from "../budget/ledger.js";
 import { runsRatedBy } from "../feedback/index.js";
+import type { Fields } from "../flow/index.js";
 import { detailsOf, type RunDetails } from "../history/details.js";
 import { type StepValues, storedValues } from "../history/step-details.js";
 import {
@@ -9,6 +10,7 @@ import {
   labels,
   MEMORY,
   type Part,
+  patched,
   type RunRecord,
   readMemoryScope,
   readParts,
@@ -21,7 +23,7 @@ import {
 } from "../journal/index.js";
 import { EVIDENCE, readEvidence } from "../rollouts/index.js";
 import { decodeRecord, FORMAT, type Log, type LogInfo, type Store } from "../store/index.js";
-import { toJson } from "../text/json.js";
+import { mapValues, toJson } from "../text/json.js";
 import { WEBHOOK } from "../webhooks/outbox.js";
 import { EXPERIMENT_RESULT, factsFrom, labelled, SCHEDULE } from "./copies.js";
 import { labelOldData } from "./old-data.js";
@@ -148,14 +150,18 @@ const isOthersCase = (record: RunRecord, { user }: Person, label: string) =>
 
 function turnsData(log: Log): UserData["threads"][number]["turns"] {
   let known: Part[] = [];
-  return readTurns(log).map(({ runId, flow, state, sent }) => {
-    if (!sent) return { runId, flow, changes: state };
+  let state: Fields = {};
+  return readTurns(log).map(({ runId, flow, state: delta, sent }) => {
+    state = patched(state, delta);
+    // A large value is stored as a patch, which nobody could read.
+    const changes = delta.set ? { ...delta, set: mapValues(delta.set, (_, key) => state[key]) } : delta;
+    if (!sent) return { runId, flow, changes };
     const added = unpacked(
       sent.filter((piece) => !Array.isArray(piece)),
       known,
     );
     known = unpacked(sent, known);
-    return { runId, flow, changes: state, sent: readParts(added) };
+    return { runId, flow, changes, sent: readParts(added) };
   });
 }
 

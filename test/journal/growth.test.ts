@@ -142,6 +142,14 @@ test("a run whose input replaced a thread's value still reads after the turn bef
   expect([(await own.getRun("second")).state.out, (await own.getThread("t")).out]).toEqual([out, out]);
 });
 
+test("a person's export has what each turn set, and not its patch", async () => {
+  const own = runtime();
+  for (const until of [10, 12]) await own.run(growing(grow), { until }, { user: "ada", threadId: "t" });
+  expect(await exportOf(own.store)).toContain("$patch");
+  const [{ turns }] = (await own.exportUser("ada")).threads;
+  expect(turns.map(({ changes }) => changes.set.doc)).toEqual([grown(grow, 10), grown(grow, 12)]);
+});
+
 test("an item that a deleted turn made keeps only what later turns added to it", async () => {
   const own = runtime();
   const adding = single(({ out: [{ name, lines }] }) => ({ out: [{ name, lines: [...lines, "later"] }] }));
