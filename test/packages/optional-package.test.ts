@@ -1,4 +1,5 @@
 import { expect, test, vi } from "vitest";
+import sdk from "../../node_modules/@opentelemetry/sdk-node/package.json" with { type: "json" };
 import manifest from "../../package.json" with { type: "json" };
 import { loadOptional, OLDEST_VERSIONS } from "../../src/packages/optional-package.js";
 
@@ -26,4 +27,9 @@ test("a package that is too old is not loaded, and the command upgrades it", asy
     ),
   });
   expect(load).not.toHaveBeenCalled();
+});
+
+test("the OpenTelemetry API is kept to the minor release that its SDK accepts", () => {
+  const [, limit] = sdk.peerDependencies["@opentelemetry/api"].match(/<1\.(\d+)\.0$/);
+  expect(manifest.dependencies["@opentelemetry/api"]).toMatch(new RegExp(`^~1\\.${limit - 1}\\.`));
 });
