@@ -4,7 +4,7 @@ import type { Runtime } from "../../runtime/index.js";
 import { endOf, type OptionsFor, patternOf, type RequestRun, requestRuns } from "./request-run.js";
 
 /**
- * A part of Hono's context, since the application's version of Hono may not be ours. For the rest, such as `c.get`,
+ * A part of Hono's context, since the application's version of Hono may not be ours. For the rest, such as `c.env`,
  * give the parameter your own type: `(c: Context<Env>) => ...`.
  */
 export interface HonoContext {
@@ -17,6 +17,8 @@ export interface HonoContext {
   };
   res: Response;
   error: Error | undefined;
+  /** What an earlier middleware has set. */
+  get<T = unknown>(key: string): T;
   header(name: string, value: string): void;
 }
 
