@@ -96,7 +96,10 @@ async function exportCases(file: string | undefined, { name, ...flags }: Selecti
     name === undefined ? casesFromRuns(runtime, runs) : dataset(runtime, name, { tenant: flags.tenant }).cases(),
   );
   if (!cases.length) throw new NotFoundError(name === undefined ? NO_RUNS : `The data set "${name}" has no cases.`);
-  if (path === undefined) return print(jsonLines(cases).map((line) => line.trimEnd()));
+  if (path === undefined) {
+    print(jsonLines(cases).map((line) => line.trimEnd()));
+    return noteUnanswered(cases);
+  }
   await writeCases(path, cases);
   if (flags.json) return printJson({ file: path, cases: cases.length });
   print(`Wrote ${summary(cases)} to ${path}.`);
@@ -105,6 +108,7 @@ async function exportCases(file: string | undefined, { name, ...flags }: Selecti
       "It holds what users said and what tools returned. Read it before you commit it: deletion cannot reach a file.",
     );
   }
+  noteUnanswered(cases);
 }
 
 async function add(name: string, { file, ...flags }: SelectionFlags & { file?: string }): Promise<void> {
@@ -113,9 +117,12 @@ async function add(name: string, { file, ...flags }: SelectionFlags & { file?: s
   if (isFileName(name))
     throw new InputError(`"${name}" is a file's name. To write a file, use: tropism dataset export`);
   const cases = file === undefined ? undefined : await readCases(file);
-  const ids = await (cases ? withRuntime : withStoredRuns)(flags, (runtime) => {
+  const ids = await (cases ? withRuntime : withStoredRuns)(flags, async (runtime) => {
     const stored = dataset(runtime, name, { tenant: flags.tenant });
-    return cases ? stored.add(cases) : stored.addRuns(runs);
+    if (cases) return stored.add(cases);
+    const added = await stored.addRuns(runs);
+    if (added.length && !flags.json) noteUnanswered(await stored.cases());
+    return added;
   });
   if (!ids.length) throw new NotFoundError(NO_RUNS);
   if (flags.json) printJson({ name, ids });
@@ -140,6 +147,7 @@ async function show(data: string, flags: SharedFlags): Promise<void> {
   const rows = cases.map(({ id, input, expected, comment }) => [id, ...[input, expected, comment].map(brief)]);
   if (rows.length) print(table(left("ID", "INPUT", "EXPECTED", "COMMENT"), rows));
   note(`${summary(cases)}.`);
+  noteUnanswered(cases);
 }
 
 async function remove(name: string, ids: string[], flags: SharedFlags): Promise<void> {
@@ -157,4 +165,15 @@ async function deleteDataset(name: string, flags: SharedFlags): Promise<void> {
 function summary(cases: readonly Case[]): string {
   const answered = cases.filter(({ expected }) => expected !== undefined).length;
   return `${count(cases.length, "case")} (${answered} with an expected answer)`;
+}
+
+/** People expect a thumbs-up to make the run's answer the expected one. */
+function noteUnanswered(cases: readonly Case[]): void {
+  const unanswered = cases.filter(({ expected, source }) => expected === undefined && source?.runId !== undefined);
+  if (!unanswered.length) return;
+  note([
+    `No answer is expected in ${count(unanswered.length, "case")}, so the gate has nothing to match there. A rating, even a good one, sets none.`,
+    `Give the words that matter, and make the case again: tropism feedback ${unanswered[0]?.source?.runId} --expected TEXT`,
+    'Or let a judge compare with the answers that were rated good: see "Runs that were rated good" in docs/datasets.md.',
+  ]);
 }
