@@ -4,7 +4,7 @@ import { clip, paragraph, WIDTH } from "../../display/layout.js";
 import { InputError } from "../../errors/base.js";
 import { fullMessage } from "../../errors/causes.js";
 import { inputOf, outputOf } from "../../eval/index.js";
-import type { RunDetails } from "../../history/details.js";
+import { detailsOf, type RunDetails } from "../../history/details.js";
 import { loadRun, TRACED } from "../../journal/index.js";
 import { answerText } from "../../text/actions.js";
 import { oneLine } from "../../text/printable.js";
@@ -37,12 +37,12 @@ interface Flags extends SharedFlags {
 
 async function show(id: string, file: string | undefined, flags: Flags): Promise<void> {
   if (file !== undefined && flags.step === undefined) throw new InputError("show needs a file only with --step.");
-  const run = await withStoredRuns(flags, async (runtime) => runtime.getRun(await wholeRunId(runtime.store, id)));
+  const { record } = await withStoredRuns(flags, async ({ store }) => loadRun(store, await wholeRunId(store, id)));
+  const run = detailsOf(record);
   if (flags.step !== undefined) return showState(run, flags.step, file, flags);
   if (flags.json) return printJson(run);
   const { all = false } = flags;
   const state = stateLines(run.state, { whole: all, indent: "  " });
-  const { record } = await withStoredRuns(flags, ({ store }) => loadRun(store, run.runId));
   const isTraced = record.begins.get("")?.shape === TRACED;
   const answer = outputOf(record);
   // A traced run's state is only what it was asked and what it answered.
