@@ -68,39 +68,8 @@ export function costOf(tokens: Tokens, service: Service, price: Price | undefine
   if (!price && tokens.billedUsd !== undefined) return tokens.billedUsd;
   if (tokens.unpricedCharge) return undefined;
   if (price) return costAt(price, tokens);
-  const key = isTextOnly(tokens) && `${service.priceTableId} ${service.url?.href} ${service.model} ${model}`;
-  const rates = key && textRates.get(key);
-  if (rates) return textCost(rates, tokens);
   const listed = lookUp(service, model, tokens);
-  if (key && listed && hasFixedTextRates(listed)) textRates.set(key, listed.model_price as TextRates);
   return listed && coversAll(listed, tokens) ? listed.total_price : undefined;
-}
-
-/** Dollars for a million tokens, under the table's names. */
-type TextRates = Partial<Record<"input_mtok" | "cache_read_mtok" | "output_mtok", number>>;
-
-/** The table finds the model and checks its rates anew for each call. Most calls need only these three numbers. */
-const textRates = new LRUCache<string, TextRates>({ max: 1000 });
-/** The rates of text, and those of things that a call of text alone does not use. */
-const SIMPLE_RATE = /^(input|cache_read|output)_mtok$|cache_write|searches|audio.*_mtok|image|video/;
-
-function isTextOnly(tokens: Tokens): boolean {
-  const { input, output, cachedInput = 0, cacheWrite, cacheWrite1h, audio, image, video } = tokens;
-  const other = cacheWrite || cacheWrite1h || audio || image || video || tokens.webSearches || tokens.fileSearches;
-  return !other && !specialTier(tokens) && cachedInput <= input && Number.isFinite(input + output);
-}
-
-/** Not so if a rate depends on the date, the hour or the prompt's length, or if requests or reasoning have their own. */
-function hasFixedTextRates({ model, model_price: rates }: PriceCalculation): boolean {
-  const isSimple = ([name, rate]: [string, unknown]) => typeof rate === "number" && SIMPLE_RATE.test(name);
-  return !Array.isArray(model.prices) && Object.entries(rates).every(isSimple);
-}
-
-/** The table's own sum, in the same order, so that it rounds alike. */
-function textCost({ input_mtok = 0, cache_read_mtok, output_mtok = 0 }: TextRates, tokens: Tokens): number {
-  const cached = cache_read_mtok === undefined ? 0 : (tokens.cachedInput ?? 0);
-  const inputUsd = (input_mtok * (tokens.input - cached)) / 1e6 + ((cache_read_mtok ?? 0) * cached) / 1e6;
-  return inputUsd + (output_mtok * tokens.output) / 1e6;
 }
 
 const windows = new WeakMap<Service, number | undefined>();
