@@ -2,9 +2,8 @@ import { z } from "zod";
 import { InputError } from "../errors/base.js";
 import { checkOptions, issueLines, listFaults } from "../errors/issues.js";
 import { type Flow, graphIn } from "../flow/index.js";
-import { immutable, modelOf, type ToolDefinition } from "../models/index.js";
+import { convertedOnce, modelOf, type ToolDefinition } from "../models/index.js";
 import { safeToolName } from "../tools/names.js";
-import type { Tool } from "../tools/tool.js";
 import { definitionOf, toolset } from "../tools/toolset.js";
 import { flowTool } from "./flow-tool.js";
 import { createMemoryTools } from "./memory/tools.js";
@@ -48,16 +47,8 @@ export function resolveConfig(options: AgentOptions<unknown>) {
   };
 }
 
-const definitions = new WeakMap<Tool, ToolDefinition>();
-
 /** A tool from `tool()` is frozen and has a zod schema, so one definition serves all of its requests. */
-function definitionToSend(tool: Tool): ToolDefinition {
-  const known = definitions.get(tool);
-  if (known) return known;
-  const definition = definitionOf(tool);
-  if (Object.isFrozen(tool) && tool.input instanceof z.ZodType) definitions.set(tool, immutable(definition));
-  return definition;
-}
+const definitionToSend = convertedOnce(definitionOf, ({ input }) => input instanceof z.ZodType);
 
 /** The user's tools, the built-in ones (memory and handoffs), and the shortlist's size if not all can be sent. */
 export async function toolInventory(config: AgentConfig) {

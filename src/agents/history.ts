@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { InputError } from "../errors/base.js";
-import { attachmentsShape, hasAttachments, immutable, type Message, thinkingShape } from "../models/index.js";
+import { attachmentsShape, convertedOnce, hasAttachments, type Message, thinkingShape } from "../models/index.js";
 import { digest } from "../store/index.js";
 
 /** A message as a conversation keeps it. */
@@ -150,17 +150,12 @@ export function messagesToSend(
   return shown.toSpliced(Math.max(0, first), 0, recap);
 }
 
-const sentForms = new WeakMap<AgentMessage, Message>();
-
 /** A message without the fields that only a conversation keeps. One from a state is frozen, so it is converted once. */
-function sentForm(message: AgentMessage): Message {
-  const known = sentForms.get(message);
-  if (known) return known;
-  const { at: _at, agent: _agent, unfinished: _run, reduced: _reduced, recalled: _ids, ...sent } = message;
+const sentForm = convertedOnce<AgentMessage, Message>(
+  ({ at: _at, agent: _agent, unfinished: _run, reduced: _reduced, recalled: _ids, ...sent }) => sent,
   // Bytes cannot be frozen, and an attachment is too large to keep a second time.
-  if (Object.isFrozen(message) && !hasAttachments(message)) sentForms.set(message, immutable(sent));
-  return sent;
-}
+  (message) => !hasAttachments(message),
+);
 
 /** A message as plain text, including its tool calls. */
 export function textOf(message: Message): string {

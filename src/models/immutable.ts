@@ -26,3 +26,21 @@ export function memoized<Value extends object, Rest extends unknown[], Result>(
     return known[slot] as Result;
   };
 }
+
+/**
+ * A function that converts a frozen value only once, into an immutable one. `canKeep` rules out a value with parts that
+ * freezing does not reach. Any other value is converted each time.
+ */
+export function convertedOnce<Value extends object, Result extends object>(
+  convert: (value: Value) => Result,
+  canKeep: (value: Value) => boolean,
+): (value: Value) => Result {
+  const results = new WeakMap<Value, Result>();
+  return (value) => {
+    const known = results.get(value);
+    if (known) return known;
+    const result = convert(value);
+    if (Object.isFrozen(value) && canKeep(value)) results.set(value, immutable(result));
+    return result;
+  };
+}

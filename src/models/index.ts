@@ -36,7 +36,7 @@ export { GeminiReader } from "./formats/gemini.js";
 export { MessagesReader } from "./formats/messages.js";
 export type { AnswerReader, PartialAnswer } from "./formats/reader.js";
 export { ResponsesReader } from "./formats/responses.js";
-export { immutable, memoized } from "./immutable.js";
+export { convertedOnce, memoized } from "./immutable.js";
 export { judgeReward } from "./judge.js";
 export { maySendKeyTo } from "./key-address.js";
 export type {
