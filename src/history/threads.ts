@@ -2,7 +2,7 @@ import { z } from "zod";
 import { checkOptions } from "../errors/issues.js";
 import { copy, type Fields, type Identity, identityOf, identityShape, nameSchema } from "../flow/index.js";
 import { checkOwner, identityLabel, readThread, readThreadHead, THREAD } from "../journal/index.js";
-import type { LogInfo, Store } from "../store/index.js";
+import { eachLog, type LogInfo, type Store } from "../store/index.js";
 import { cursorAt, readCursor } from "./cursor.js";
 import { type OwnerQuery, ownerQueryShape } from "./list.js";
 
@@ -50,13 +50,11 @@ export async function getThread(store: Store, threadId: string, owner?: Identity
 export async function listThreads(store: Store, query: ThreadQuery): Promise<ThreadPage> {
   const { limit = 50, cursor } = checkOptions("runtime.listThreads", querySchema, query);
   const label = identityLabel({ user: query.user, tenant: query.tenant ?? undefined });
+  const after = cursor ? readCursor(cursor) : undefined;
   const found: LogInfo[] = [];
-  for (let after = cursor ? readCursor(cursor) : undefined; found.length <= limit; ) {
-    const page = await store.list(THREAD, { label, after, limit: limit + 1 });
-    found.push(...page.filter((log) => query.tenant !== null || readThreadHead(log).tenant === undefined));
-    const last = page[limit];
-    if (!last) break;
-    after = { createdAt: last.createdAt, id: last.id };
+  for await (const log of eachLog(store, THREAD, { label, after, limit: limit + 1 })) {
+    if (query.tenant === null && readThreadHead(log).tenant !== undefined) continue;
+    if (found.push(log) > limit) break;
   }
   // A thread that the memory store has forgotten has lost its first entries.
   const threads = found.slice(0, limit).flatMap((log) => (log.first ? [] : threadSummaryOf(log)));
