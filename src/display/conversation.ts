@@ -1,10 +1,9 @@
 // An input that is a whole chat, as an application on the AI SDK, LangChain or a provider's client stores it: a list
 // of messages, or a request's body with such a list.
 
-type Fields = Record<string, unknown>;
+import { isMapping } from "../text/mapping.js";
 
-// The studio uses this file, and `text/json.ts` needs Node.
-const isMapping = (value: unknown): value is Fields => typeof value === "object" && !!value && !Array.isArray(value);
+type Fields = Record<string, unknown>;
 
 /** What tells one copy of a message from another, and says nothing of the conversation. */
 const BOOKKEEPING = /^(?:id|toolCallId|tool_call_id|call_id|state|createdAt|\w*[pP]rovider(?:Metadata|Options))$/;

@@ -1,6 +1,8 @@
 import { printable } from "./printable.js";
 import { isError } from "./realm.js";
 
+export { isMapping } from "./mapping.js";
+
 /**
  * JSON for any value that a state can hold. A date becomes ISO text, a set a list, bytes base64, and a big integer or a
  * number that JSON lacks becomes text. A map becomes an object if its keys are all text, and otherwise a list of pairs.
@@ -49,11 +51,6 @@ export function parseIfJson(value: unknown): unknown {
   } catch {
     return value;
   }
-}
-
-/** Whether a value is an object with keys: not null, and not an array. */
-export function isMapping(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 /** A copy of an object in which each value is replaced by the result of `change`. */

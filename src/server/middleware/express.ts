@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { type DeferredRun, type Runtime, readerLeft, reportedError, type WorkEnd } from "../../runtime/index.js";
+import { isMapping } from "../../text/json.js";
 import { endOf, type OptionsFor, patternOf, type RequestRun, requestRuns } from "./request-run.js";
 
 /** What Express adds to a request as it routes it. */
@@ -81,7 +82,7 @@ function addHeaders(response: ServerResponse, traced: RequestRun): void {
   const { writeHead } = response;
   response.writeHead = (...args: unknown[]) => {
     const last = args.at(-1);
-    const given = typeof last === "object" && last && !Array.isArray(last) ? { ...last } : undefined;
+    const given = isMapping(last) ? { ...last } : undefined;
     const keyOf = (name: string) => Object.keys(given ?? {}).find((key) => key.toLowerCase() === name);
     const existing = (name: string) => Reflect.get(given ?? {}, keyOf(name) ?? name) ?? response.getHeader(name);
     const hasNoBody = args[0] === 204 || args[0] === 304;

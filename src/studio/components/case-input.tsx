@@ -1,8 +1,9 @@
 import type { RequestMessage } from "../../journal/requests.js";
 import type { Message } from "../../models/model.js";
+import { isMapping } from "../../text/mapping.js";
 import { plural } from "../figures.js";
 import { Messages } from "./messages.js";
-import { isMapping, Value } from "./value.js";
+import { Value } from "./value.js";
 
 const isMessage = (value: unknown): value is Message =>
   isMapping(value) && typeof value.role === "string" && typeof value.content === "string";

@@ -1,8 +1,9 @@
 import { useState } from "preact/hooks";
 import type { MessagePart, RequestMessage } from "../../journal/requests.js";
 import type { Answer } from "../../models/attempt.js";
+import { isMapping } from "../../text/mapping.js";
 import { count } from "../figures.js";
-import { isMapping, Value } from "./value.js";
+import { Value } from "./value.js";
 
 /** A long conversation opens with its instructions and this many of its last messages. */
 const LAST_SHOWN = 4;

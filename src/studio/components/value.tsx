@@ -1,14 +1,11 @@
 import { useState } from "preact/hooks";
+import { isMapping } from "../../text/mapping.js";
 import { count } from "../figures.js";
 
 const FIRST_CHARS = 4000;
 
 /** A value on one line. */
 export const asText = (value: unknown) => (typeof value === "string" ? value : JSON.stringify(value));
-
-/** Whether a value is an object with keys. */
-export const isMapping = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 
 function Text({ value }: { value: unknown }) {
   const [isWhole, setWhole] = useState(false);
