@@ -1,6 +1,5 @@
+import { sum } from "../text/numbers.js";
 import type { CaseResult, ExperimentTotals } from "./experiment.js";
-
-const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
 /** Adds up results. `scorers` are the names that get a row even if they scored nothing. */
 export function totalsOf(results: readonly CaseResult[], scorers: readonly string[]): ExperimentTotals {

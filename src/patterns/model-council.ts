@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { Responder } from "../agents/index.js";
 import { START } from "../flow/index.js";
+import { sum } from "../text/numbers.js";
 import { PatternBuilder } from "./parts/builder.js";
 import { checkPattern, field, type ParallelOptions } from "./parts/options.js";
 import { paragraphs, quoted } from "./parts/prompts.js";
@@ -73,7 +74,7 @@ function tally(state: Readonly<State>): Ranking["ranking"] {
   });
   const scores = answers.map((answer) => {
     const places = ballots.map((ballot) => ballot.indexOf(answer)).filter((place) => place >= 0);
-    const behind = places.reduce((sum, place) => sum + place, 0);
+    const behind = sum(places);
     return { agent: answer.agent, score: places.length ? 1 - behind / (places.length * (answers.length - 2)) : 0.5 };
   });
   return scores.sort((a, b) => b.score - a.score);

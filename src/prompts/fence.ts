@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { inspect } from "node:util";
+import { sum } from "../text/numbers.js";
 import { prototypeOf } from "../text/realm.js";
 
 const FENCED = /<(data-[0-9a-f]{16})>\n(.*?)\n<\/\1>/gs;
@@ -23,7 +24,7 @@ export function fitToTokens(prompt: string, tokens: number): string {
   const over = bytes - tokens * BYTES_PER_TOKEN;
   if (over <= 0) return prompt;
   const sizes = [...prompt.matchAll(FENCED)].map(([, , text = ""]) => Buffer.byteLength(text));
-  const max = fairShare(sizes, sizes.reduce((sum, size) => sum + size, 0) - over);
+  const max = fairShare(sizes, sum(sizes) - over);
   return prompt.replace(FENCED, (block, _tag, text: string) => {
     const share = max / Buffer.byteLength(text);
     return share < 1 ? fence(shorten(text, Math.max(MIN_CHARS, text.length * share - GAP_CHARS))) : block;

@@ -1,5 +1,6 @@
 // How the gate reads results: by case, with what went wrong counted as the lowest score.
 
+import { mean } from "../../text/numbers.js";
 import type { CaseResult, CaseScore } from "../experiment.js";
 
 /** The measure that every case has, whatever its scorers: 1 if it completed, and -1 if not. */
@@ -51,9 +52,4 @@ export function isScored({ scores }: CaseResult): boolean {
 /** Whether a scorer gave a score or threw, and did not abstain. */
 export function isVerdict(score: CaseScore | undefined): boolean {
   return score?.reward !== undefined || score?.error !== undefined;
-}
-
-/** The mean, or `undefined` of no values. */
-export function mean(values: readonly number[]): number | undefined {
-  return values.length ? values.reduce((total, value) => total + value, 0) / values.length : undefined;
 }

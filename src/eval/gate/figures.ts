@@ -1,5 +1,6 @@
+import { mean } from "../../text/numbers.js";
 import { totalsOf } from "../totals.js";
-import { caseScore, isPass, isScored, mean, type Repeats } from "./cases.js";
+import { caseScore, isPass, isScored, type Repeats } from "./cases.js";
 import type { ExperimentFigures } from "./comparison.js";
 
 /** The figures of some cases. Each case weighs the same, however many repeats it has. */

@@ -1,6 +1,7 @@
 // The case-by-case part of a comparison.
 
-import { caseScore, mean, type Repeats } from "./cases.js";
+import { mean } from "../../text/numbers.js";
+import { caseScore, type Repeats } from "./cases.js";
 import type { CaseChange, ScoreChange } from "./comparison.js";
 import { fewestVisibleBreaks, SIGNIFICANCE, signFlipTest } from "./sign-flip.js";
 

@@ -1,6 +1,7 @@
 import type { ExperimentSummary, ExperimentTotals } from "../../eval/experiment.js";
 import type { Standing } from "../../eval/side-by-side.js";
 import type { ExperimentPage } from "../../server/routes/experiments.js";
+import { sum } from "../../text/numbers.js";
 import { fetchJson, path, query } from "../api.js";
 import { useAccess } from "../caller.js";
 import { ActionButton } from "../components/actions.js";
@@ -87,7 +88,7 @@ function Results({ page, standing, offset }: { page: ExperimentPage; standing: s
   const { experiment, comparison, counts, cases } = page;
   const { name, flow, startedAt, repeats, totals } = experiment;
   const groups = [
-    { key: undefined, title: "All", size: Object.values(counts).reduce((total, size) => total + size, 0) },
+    { key: undefined, title: "All", size: sum(Object.values(counts)) },
     ...Object.entries(counts)
       .map(([key, size]) => ({ key, title: STANDING_VIEWS[key as Standing].title, size }))
       .filter(({ key, size }) => size || key === standing),
