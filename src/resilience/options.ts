@@ -35,7 +35,9 @@ export const countSchema = z.union(
   [z.int().min(1), z.literal(Number.POSITIVE_INFINITY)],
   "expected a whole number from 1 up",
 );
-const delay = z
+
+/** Checks milliseconds that a timer can wait. */
+export const delaySchema = z
   .number()
   .min(0)
   .max(2 ** 31 - 1);
@@ -51,12 +53,12 @@ const offOr = (shape: z.ZodRawShape) =>
 export const guardSchema = z.strictObject({
   retry: offOr({
     attempts: countSchema.optional(),
-    minDelayMs: delay.optional(),
-    maxDelayMs: delay.optional(),
+    minDelayMs: delaySchema.optional(),
+    maxDelayMs: delaySchema.optional(),
     when: functionSchema.optional(),
   }),
-  breaker: offOr({ failures: countSchema.optional(), resetMs: delay.optional() }),
+  breaker: offOr({ failures: countSchema.optional(), resetMs: delaySchema.optional() }),
   timeoutMs: z
-    .union([delay.positive(), z.literal(Number.POSITIVE_INFINITY)], "expected milliseconds above 0, or Infinity")
+    .union([delaySchema.positive(), z.literal(Number.POSITIVE_INFINITY)], "expected milliseconds above 0, or Infinity")
     .optional(),
 });

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { delaySchema } from "../resilience/options.js";
 
 /** The events that a webhook gets by default. */
 export const RUN_EVENTS = ["run.completed", "run.failed", "run.paused"] as const;
@@ -46,12 +47,5 @@ export const webhookSchema = z.strictObject({
     .min(1000, "expected 1000 or more")
     .max(30 * 24 * 60 * MINUTE, "expected at most 30 days")
     .optional(),
-  retryDelaysMs: z
-    .array(
-      z
-        .number()
-        .min(0)
-        .max(2 ** 31 - 1),
-    )
-    .optional(),
+  retryDelaysMs: z.array(delaySchema).optional(),
 });

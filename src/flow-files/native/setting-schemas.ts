@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { messageOf } from "../../errors/base.js";
+import { delaySchema } from "../../resilience/options.js";
 import { unionBy } from "../schema/union.js";
 import { withoutVariables } from "./env.js";
 
@@ -29,18 +30,14 @@ export const storedText = parsedString((text) => ({ text: withoutVariables(text)
 
 /** An optional whole number from 1 up. */
 export const count = z.int().min(1).optional();
-const delay = z
-  .number()
-  .min(0)
-  .max(2 ** 31 - 1);
 
 /** The part of `GuardOptions` that a file can express: no functions, and no `Infinity`. */
 export const guardShape = {
   retry: toggleOrSettings(z.literal(false), {
     attempts: count,
-    minDelayMs: delay.optional(),
-    maxDelayMs: delay.optional(),
+    minDelayMs: delaySchema.optional(),
+    maxDelayMs: delaySchema.optional(),
   }),
-  breaker: toggleOrSettings(z.literal(false), { failures: count, resetMs: delay.optional() }),
-  timeoutMs: delay.positive().optional(),
+  breaker: toggleOrSettings(z.literal(false), { failures: count, resetMs: delaySchema.optional() }),
+  timeoutMs: delaySchema.positive().optional(),
 };
