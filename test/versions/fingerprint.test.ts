@@ -275,6 +275,17 @@ describe("model calls in code", () => {
     });
   });
 
+  test("two flows that begin with one fingerprint are reported apart, and change apart", async () => {
+    const { deploy, reader } = site();
+    const app = (flow, system) => (own, n) => own.trace(flow, () => model().generate({ system, prompt: `Ask ${n}` }));
+    const [first] = await deploy(3, app("support", PROMPT));
+    expect(await deploy(3, app("sales", "Sell shoes."))).toEqual([first, first, first]);
+    const [second] = await deploy(1, app("support", EDITED));
+    expect(await deploy(1, app("sales", "Sell shoes."))).toEqual([first]);
+    const rows = (await reader.report()).versions.map(({ flow, name, count }) => `${flow} ${name} ${count}`);
+    expect(rows.sort()).toEqual([`sales ${first} 4`, `support ${first} 3`, `support ${second} 1`].sort());
+  });
+
   test("the stored versions of format 1 are still recognised", async () => {
     const { deploy, store } = site();
     const { head, version } = JSON.parse(readFileSync("test/fixtures/versions/format-1.json", "utf8"));
