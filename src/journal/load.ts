@@ -1,7 +1,7 @@
 import { ConflictError, NotFoundError } from "../errors/base.js";
 import { nameSchema } from "../flow/index.js";
 import { wait } from "../resilience/wait.js";
-import { decode, type Log, type Store, TextTable } from "../store/index.js";
+import { decode, isOutage, type Log, type Store, TextTable } from "../store/index.js";
 import type { Entry, StartEntry } from "./entries.js";
 import { RUN, type RunHead, readHead } from "./head.js";
 import { RunRecord } from "./record.js";
@@ -16,21 +16,38 @@ export interface StoredRun {
 }
 
 /** Reads a run, if there is one. */
-export async function findRun(store: Store, runId: string): Promise<StoredRun | undefined> {
-  const log = nameSchema.safeParse(runId).success ? await store.read(RUN, runId, { from: 0 }) : undefined;
-  return log && decodeRun(store, log);
+export function findRun(store: Store, runId: string): Promise<StoredRun | undefined> {
+  return retryOnConflict(async () => {
+    const log = nameSchema.safeParse(runId).success ? await store.read(RUN, runId, { from: 0 }) : undefined;
+    if (!log) return undefined;
+    const stored = await decodeRun(store, log);
+    // A patch may also fit a state that it was not made from.
+    if (stored.record.values.usesThread) await checkUnchanged(store, log);
+    return stored;
+  });
 }
 
-/** Decodes a run's log, which was read with all its entries. */
+/** Decodes a run's log, which was read with all its entries. Throws `ConflictError` if it must be read again. */
 export async function decodeRun(store: Store, log: Log): Promise<StoredRun> {
   const head = readHead(log);
   const texts = new TextTable();
   const entries = log.entries.map((text) => decode(text, texts) as Entry);
   const { thread } = entries.findLast(({ type }) => type === "start") as StartEntry;
-  const before = thread && (await readThread(store, thread.id, thread.at));
-  const record = new RunRecord(log.id, before?.state, before?.sent);
-  for (const entry of entries) record.add(entry);
-  return { record, head, revision: log.revision, texts };
+  try {
+    const before = thread && (await readThread(store, thread.id, thread.at));
+    const record = new RunRecord(log.id, before?.state, before?.sent);
+    for (const entry of entries) record.add(entry);
+    return { record, head, revision: log.revision, texts };
+  } catch (error) {
+    if (thread && !isOutage(error)) await checkUnchanged(store, log);
+    throw error;
+  }
+}
+
+/** A deletion writes a thread and its runs in one commit, which may come between the reads of the two. */
+async function checkUnchanged(store: Store, { id, revision }: Log): Promise<void> {
+  if ((await store.read(RUN, id))?.revision === revision) return;
+  throw new ConflictError(`Run "${id}" changed while it was being read. Try again.`);
 }
 
 /** Reads a run, or throws `NotFoundError`. */

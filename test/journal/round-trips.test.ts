@@ -1,6 +1,6 @@
-import { agent, memoryStore, tool } from "tropism";
+import { agent, memoryStore, NotFoundError, tool } from "tropism";
 import { scriptedModel } from "tropism/testing";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { runtime, say, single } from "../support/flows.js";
 
@@ -49,4 +49,37 @@ test("a runtime that remembers a thread sees another's turns and deletions", asy
   await other.deleteThread("t");
   await turn(other, "g");
   expect(await turn(one, "h")).toEqual(["g", "h"]);
+});
+
+describe("a run that is read while a deletion changes its thread", () => {
+  const item = (name) => name.repeat(600);
+  async function readDuring(deletion, grow) {
+    const store = memoryStore();
+    const writer = runtime({ store });
+    for (const runId of ["a", "b", "c"]) {
+      const adding = single(({ out }) => ({ out: grow(out, runId) }));
+      await writer.run(adding, {}, { runId, threadId: "t" });
+    }
+    let deleting: Promise<unknown> | undefined;
+    async function read(kind, id, range) {
+      const log = await store.read(kind, id, range);
+      if (kind === "run") deleting ??= deletion(writer);
+      await deleting;
+      return log;
+    }
+    return (await runtime({ store: { ...watched(store), read } }).getRun("c")).state.out;
+  }
+  const growList = (out, name) => ({ list: [...(out?.list ?? []), item(name)] });
+
+  test("is not called corrupt", async () => {
+    expect(await readDuring((own) => own.deleteRun("a"), growList)).toEqual({ list: [item("b"), item("c")] });
+    await expect(readDuring((own) => own.deleteThread("t"), growList)).rejects.toThrow(NotFoundError);
+  });
+
+  test("does not mix its patches with another state", async () => {
+    // The last turn keeps only what the turn before it has put first.
+    const keepFirst = (out, name) =>
+      name === "c" ? { list: [out.list[0], "c"] } : { list: [item(name), ...(out?.list ?? [])] };
+    expect(await readDuring((own) => own.deleteRun("b"), keepFirst)).toEqual({ list: ["c"] });
+  });
 });
