@@ -1,7 +1,7 @@
 // A value as the pieces that it shares with an earlier one. Lists, objects, maps, sets and texts are all sequences, so
 // one kind of piece serves them all, at any depth, and keeps their order.
 
-import { isDeepStrictEqual } from "node:util";
+import { isDeepStrictEqual, types } from "node:util";
 import { frozen, frozenCopy } from "../flow/index.js";
 import { Patch, StoreError } from "../store/index.js";
 import { prototypeOf } from "../text/realm.js";
@@ -53,6 +53,20 @@ export function isSameValue(a: unknown, b: unknown): boolean {
 
 function isSameItem(a: Sequence, i: number, b: Sequence, j: number): boolean {
   return isSameValue(a.keys?.[i], b.keys?.[j]) && isSameValue(a.values[i], b.values[j]);
+}
+
+const fixedValues = new WeakSet<object>();
+
+/**
+ * Whether freezing keeps all of a value from changing. Bytes or a URL may have been changed in place, in the earlier
+ * value too, so that the two are equal though the store has something else. Those are stored again.
+ */
+function isFixed(value: unknown): boolean {
+  if (typeof value !== "object" || value === null || fixedValues.has(value)) return true;
+  const { keys = [], values } = sequenceOf(value) ?? {};
+  const isSo = values ? keys.every(isFixed) && values.every(isFixed) : types.isDate(value);
+  if (isSo) fixedValues.add(value);
+  return isSo;
 }
 
 /** About how many characters a value takes in the store. It stops counting at `limit`. */
@@ -109,11 +123,12 @@ function itemPieces(earlier: unknown, value: unknown): Piece[] | undefined {
   const after = before && sequenceOf(value);
   if (!before || !after || before.prototype !== after.prototype) return undefined;
   const originOf = before.keys ? originsByKey(before, after) : originsByPlace(before, after);
+  const areAllFixed = isFixed(earlier);
   const pieces: Piece[] = [];
   for (let to = 0; to < after.values.length; to++) {
     const at = originOf(to);
     const item = after.values[to];
-    if (at !== undefined && isSameValue(before.values[at], item)) {
+    if (at !== undefined && isSameValue(before.values[at], item) && (areAllFixed || isFixed(before.values[at]))) {
       const last = pieces.at(-1);
       if (Array.isArray(last) && last[0] + last[1] === at) last[1]++;
       else pieces.push([at, 1]);
@@ -169,15 +184,28 @@ function applied(earlier: unknown, pieces: readonly Piece[]): unknown {
   }
   const items: unknown[] = [];
   const add = (key: unknown, value: unknown) => items.push(before.keys ? [key, value] : value);
+  // Noting this now saves the next patch from looking at every item again.
+  let areAllFixed = fixedValues.has(earlier as object);
   for (const piece of pieces) {
     if (Array.isArray(piece)) {
       for (let at = piece[0]; at < piece[0] + piece[1]; at++) add(before.keys?.[at], before.values[at]);
-    } else if ("at" in piece) add(before.keys?.[piece.at], applied(before.values[piece.at], piece.change));
-    else add(frozenCopy(piece.key), frozenCopy(piece.value));
+      continue;
+    }
+    const key = "at" in piece ? before.keys?.[piece.at] : frozenCopy(piece.key);
+    const value = "at" in piece ? applied(before.values[piece.at], piece.change) : frozenCopy(piece.value);
+    areAllFixed &&= isFixed(key) && isFixed(value);
+    add(key, value);
   }
+  const whole = frozenSequence(before.prototype, items);
+  if (areAllFixed) fixedValues.add(whole);
+  return whole;
+}
+
+/** The items of an object or a map are its entries. */
+function frozenSequence(prototype: object | null, items: unknown[]): object {
   const entries = items as [string, unknown][];
-  if (before.prototype === Array.prototype) return Object.freeze(items);
-  if (before.prototype === Set.prototype) return frozen(new Set(items));
-  if (before.prototype === Map.prototype) return frozen(new Map(entries));
-  return Object.freeze(Object.setPrototypeOf(Object.fromEntries(entries), before.prototype));
+  if (prototype === Array.prototype) return Object.freeze(items);
+  if (prototype === Set.prototype) return frozen(new Set(items));
+  if (prototype === Map.prototype) return frozen(new Map(entries));
+  return Object.freeze(Object.setPrototypeOf(Object.fromEntries(entries), prototype));
 }

@@ -84,6 +84,25 @@ test("a value that its node changes and returns again is stored as it was each t
   expect((await own.getRun(runId)).state.doc.list).toEqual(list);
 });
 
+test.each([
+  ["bytes", () => new Uint8Array(1), (bytes) => bytes[0]++, (bytes) => bytes[0]],
+  ["a URL", () => new URL("http://a.test/"), (url) => url.searchParams.append("a", ""), (url) => url.searchParams.size],
+])("a change in place to %s, which cannot be frozen, is stored with a large value", async (_, make, change, count) => {
+  const store = memoryStore();
+  const changing = growing((doc, n) => {
+    if (!n) return { ...doc, parts: [{ part: make() }] };
+    change(doc.parts[0].part);
+    return { ...doc, n };
+  });
+  const doc = { parts: [], text: line(0).repeat(10) };
+  await runtime({ store }).run(changing, { doc, until: 2 }, { threadId: "t" });
+  await runtime({ store }).run(changing, { until: 4 }, { threadId: "t", runId: "second" });
+  const own = runtime();
+  await importStore(own.store, (await exportOf(store)).trimEnd().split("\n"));
+  const states = [(await own.getStep("second", "grow")).output, (await own.getRun("second")).state];
+  expect([...states, await own.getThread("t")].map(({ doc }) => count(doc.parts[0].part))).toEqual([2, 3, 3]);
+});
+
 test("a value that cannot be stored is named by its own path, and not by its patch's", async () => {
   const adding = single(({ out }) => ({ out: { list: [...out.list, () => {}] } }));
   const run = runtime().run(adding, { out: { list: Array.from({ length: 10 }, (_, n) => line(n)) } });
