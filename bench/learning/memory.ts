@@ -16,7 +16,7 @@ export function liveMegabytes(): number {
 
 /** Memory as updates pile up. Half are ratings and half automatic scores, so that both memories fill. */
 export function memory(plan: Plan): void {
-  const stops = plan.quick ? [2000, 10_000] : [10_000, 100_000, 1_000_000];
+  const stops = plan.quick ? [2000, 10_000] : [10_000, 100_000, 200_000];
   for (const set of setsFor(plan, ["metatool"])) {
     const before = liveMegabytes();
     const learner = createLearner({ options: set.options, seed: 1 });
