@@ -108,10 +108,12 @@ export async function cutThread(
     // A turn of release 0.1.0 does not say that it was late, but its run does.
     const late =
       entry.late ?? (record && begunAt < at ? lateTurn(begunAt, record.state, before.stored, stored) : undefined);
-    const source = withKeysOf(begun, late?.keys ?? [], before);
+    const madeFrom = (source: Cut) => nextState(source, stored, turns.runIds, ownValues(record, source.stored));
     const state = target
       ? withoutTurn(before, stored, target, at, turns.runIds)
-      : nextState(source, stored, turns.runIds, ownValues(record, source.stored));
+      : late
+        ? withKeysOf(madeFrom(begun), late.keys, madeFrom(before))
+        : madeFrom(before);
     states.push(state);
     const next: TurnEntry = { ...entry, state: withPatches(difference(before.kept, state.kept), before.kept), cuts };
     if (at >= first) delete next.sent;
@@ -136,11 +138,10 @@ export async function cutThread(
 /** A traced run takes no turn, and so reads nothing of the thread. */
 const stateFor = ({ start }: RunRecord, states: readonly Cut[]) => start.thread && states[start.thread.at];
 
-/** What a late turn's state was made from: `begun` for the keys that it replaced, and `before` for the rest. */
-function withKeysOf(begun: Cut, keys: readonly string[], before: Cut): Cut {
-  const source = { stored: { ...before.stored }, kept: { ...before.kept } };
-  for (const key of keys) [source.stored[key], source.kept[key]] = [begun.stored[key], begun.kept[key]];
-  return source;
+/** The state after a late turn. The keys that it replaced follow from where it began, and the rest from the turn before. */
+function withKeysOf(fromBegun: Cut, keys: readonly string[], { stored, kept }: Cut): Cut {
+  const replaced = Object.fromEntries(keys.map((key) => [key, fromBegun.kept[key]]));
+  return withValidSummary({ stored, kept: { ...kept, ...replaced } });
 }
 
 const isEmptied = (key: string, before: Cut, { stored, kept }: Cut) =>

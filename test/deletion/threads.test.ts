@@ -154,6 +154,31 @@ describe("deleting a run", () => {
     expect((await own.getThread("t")).out).toBe("note 2.");
   });
 
+  test.each(["old", "new"])("does so if a migration moved the value, after a turn of the %s form", async (form) => {
+    const noting = (version, key) =>
+      flow({
+        name: "noting",
+        version,
+        state: z.object({ count: z.number(), [key]: z.string().default("") }),
+        migrate: () => ({ state: ({ draft, ...rest }) => (draft === undefined ? rest : { ...rest, paper: draft }) }),
+      })
+        .node("note", async (state, ctx) => {
+          if (state.count === 2) await ctx.pause("Sure?");
+          return { [key]: `${state[key]}note ${state.count}.` };
+        })
+        .edge(START, "note")
+        .edge("note", END)
+        .build();
+    const [store, forms] = [memoryStore(), { old: noting(1, "draft"), new: noting(2, "paper") }];
+    const [earlier, own] = [runtime({ store }), runtime({ store, flows: [forms.new] })];
+    for (const count of [1, 2]) await earlier.run(forms.old, { count }, { ...on, runId: `r${count}` });
+    await earlier.run(forms[form], { count: 3 }, on);
+    await own.resume("r2", { value: true });
+    await own.deleteRun("r1");
+    expect(await exportOf(store)).not.toContain("note 1");
+    expect((await own.getThread("t")).paper).toBe("note 2.");
+  });
+
   test("keeps the thread's choice without its message, and later runs can be read, forked and rated", async () => {
     const model = scriptedModel(() => "Noted.");
     const talker = agent({ name: "talker", model, instructions: { brief: "Be brief.", warm: "Be warm." } });
