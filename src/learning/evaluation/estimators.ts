@@ -1,3 +1,4 @@
+import { sum } from "../../text/numbers.js";
 import { confidenceInterval, type Estimate, Z } from "./interval.js";
 
 const MIN_EFFECTIVE = 30;
@@ -31,7 +32,6 @@ export interface Evaluation {
   warnings: string[];
 }
 
-const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 const mean = (values: readonly number[]) => sum(values) / values.length;
 
 function varianceOfMean(values: readonly number[]): number {
