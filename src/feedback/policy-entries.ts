@@ -51,7 +51,7 @@ export function policyEntriesOf(record: RunRecord): Map<string, RunEntry> {
           ? withMeaning(truncateContext(context), meaning)
           : undefined,
       ...{ options, chosen, propensities, arm, inherited, tested, used: used.get(id) },
-      runnersUp: verdicts.length && decision.runnersUp.length ? decision.runnersUp : undefined,
+      runnersUp: verdicts.length ? decision.runnersUp : undefined,
       spending: hasEnded && !inherited ? spending : undefined,
       ...rewards,
     });

@@ -80,7 +80,8 @@ export function createPolicyLearner(settings: LearnerOptions): PolicyLearner {
   const chancesIfOneSided = (lesson: HashedLesson, features: Features) => {
     const { propensity = 1, k = 1, reward } = lesson;
     const wasDrawn = propensity < 1 && k === 1 && index.names.length <= FEW_OPTIONS;
-    if (lesson.automatic || !wasDrawn || !(lesson.event || rated.sides.isOneSidedWith(reward))) return undefined;
+    const isCompared = lesson.event || (lesson.runnersUp !== undefined && rated.sides.isOneSidedWith(reward));
+    if (lesson.automatic || !wasDrawn || !isCompared) return undefined;
     return chancesOf(lesson, index.names, mixPolicies(state, queryOf(features, index, {})).probabilities);
   };
 
@@ -116,7 +117,7 @@ export function createPolicyLearner(settings: LearnerOptions): PolicyLearner {
     learn(lesson) {
       checkLesson(lesson);
       const features = read(lesson.context);
-      learn({ ...lesson, features: packFeatures(features), tags: undefined }, features);
+      learn({ ...lesson, features: packFeatures(features), tags: undefined, runnersUp: [] }, features);
     },
 
     learnHashed(lesson) {

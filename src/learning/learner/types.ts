@@ -101,7 +101,10 @@ export interface HashedLesson extends Omit<Lesson, "context"> {
   tags?: string;
   /** True for something that happened, with a reward of 1 or -1. Where it did not happen, no lesson says so. */
   event?: boolean;
-  /** The likeliest options that were not chosen, each with the probability that it had. */
+  /**
+   * The likeliest options that were not chosen, each with the probability that it had. Without the list, a one-sided
+   * rating is not compared with its rivals. Release 0.1.0 logged none, and hardly explored while all ratings were good.
+   */
   runnersUp?: readonly (readonly [option: string, probability: number])[];
 }
 

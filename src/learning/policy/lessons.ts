@@ -35,7 +35,7 @@ export interface LoggedDecision {
   options: string;
   chosen: string[];
   propensities: number[];
-  /** The likeliest options that were not chosen, with their probabilities. Left out while it has no rating. */
+  /** The likeliest options that were not chosen, with their probabilities. Left out while it has no rating, and in format 1. */
   runnersUp?: [option: string, probability: number][];
   /** The chosen options that were marked as used. */
   used?: string[];

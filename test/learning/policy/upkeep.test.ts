@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { createLearner, encryptedStore, exportStore, importStore, memoryStore, openStore } from "tropism";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { headOf, headWrite } from "../../../src/learning/policy/log.js";
@@ -144,4 +145,19 @@ test("of a log that was trimmed with no archive, a rebuild reads the journals, a
     expect(best.option).toBe("c");
     expect(best.probability).toBeGreaterThan(0.8);
   }
+});
+
+test("a router of release 0.1.0 that was never rated bad still routes by the text, also after its log is converted", async () => {
+  const own = runtime();
+  await importStore(own.store, readFileSync("test/fixtures/policies/all-good-1.jsonl", "utf8").trim().split("\n"));
+  const expectRouting = async (policy) => {
+    for (const [text, option] of Object.entries({ "money back please": "billing", "reset my password": "docs" })) {
+      const [first] = (await policy.explain(text)).options;
+      expect(first.option).toBe(option);
+      expect(first.probability).toBeGreaterThan(0.9);
+    }
+  };
+  await expectRouting(own.policy(NAME));
+  await own.prune({ olderThanMs: 0 });
+  await expectRouting(runtime({ store: own.store }).policy(NAME));
 });
