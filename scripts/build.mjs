@@ -1,35 +1,19 @@
 // Builds dist/ while other processes may be reading it: all is written elsewhere, and each file that has changed is
-// moved into place whole. Types are left to `npm run typecheck`.
+// moved into place whole. A build that is current is left as it is. Types are left to `npm run typecheck`.
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import {
-  chmodSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
+import { chmodSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { buildRecord, filesIn } from "./build-record.mjs";
 import { bundlePackage, sources } from "./bundle.mjs";
 import { removeUnreachableTypes } from "./bundle-types.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const dist = join(root, "dist");
 const tsc = join(dirname(createRequire(import.meta.url).resolve("typescript/package.json")), "bin", "tsc");
-
-/** @param {string} folder */
-function filesIn(folder) {
-  const names = existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: "utf8" }) : [];
-  return names.filter((name) => statSync(join(folder, name)).isFile());
-}
 
 /** @param {string} built */
 function moveIntoPlace(built) {
@@ -55,10 +39,8 @@ async function writeTypes(folder) {
   return code === 0;
 }
 
-// From a git URL, npm runs `prepare` twice in a temporary clone. The first time it sets _PACOTE_NO_PREPARE_.
-const prepared = join(root, "node_modules", ".tropism-prepared");
-const isPrepare = process.argv.includes("--prepare");
-if (isPrepare && existsSync(prepared)) process.exit();
+const record = buildRecord(root);
+if (record.isCurrent()) process.exit();
 
 // Beside dist/, because a rename is atomic only within one file system.
 const built = mkdtempSync(join(root, ".build-"));
@@ -67,7 +49,7 @@ try {
   if (typed) {
     removeUnreachableTypes(join(built, "types"), [...sources.values()]);
     moveIntoPlace(built);
-    if (isPrepare && process.env._PACOTE_NO_PREPARE_) writeFileSync(prepared, "");
+    record.save();
   } else process.exitCode = 1;
 } finally {
   rmSync(built, { recursive: true, force: true });
