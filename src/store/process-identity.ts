@@ -30,7 +30,7 @@ export function thisProcess(): ProcessIdentity {
 export function isRunning(other: ProcessIdentity): boolean | undefined {
   if (other.machine !== thisProcess().machine) return undefined;
   if (!exists(other.pid)) return false;
-  const born = startTimeOf(other.pid);
+  const born = other.pid === process.pid ? thisProcess().born : startTimeOf(other.pid);
   if (born === undefined || other.born === undefined) return undefined;
   if (born !== other.born) return false;
   // The same process id means another thread of this process. That thread may have ended, so the answer is unknown.
