@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { compiledSource } from "./test/support/compiled-source.ts";
 import { SlowFirst } from "./test/support/slow-first.ts";
+import { V8_FLAGS } from "./test/support/v8-flags.ts";
 
 export default defineConfig({
   plugins: [compiledSource()],
@@ -16,13 +17,7 @@ export default defineConfig({
     sequence: { sequencer: SlowFirst },
     // Many tests wait for a server, a lease or the disk, and others can use the cores meanwhile.
     maxWorkers: availableParallelism() + 2,
-    execArgv: [
-      // Fewer collections of short-lived objects, which the simulations make by the million.
-      ...["--min-semi-space-size=32", "--max-semi-space-size=64"],
-      // V8 would spend a sixth of the time optimising code that a test soon leaves. Newer versions have no such flag.
-      ...(process.version.startsWith("v20.") ? ["--interrupt-budget=2000000"] : []),
-      "--max-inlined-bytecode-size-cumulative=300",
-    ],
+    execArgv: V8_FLAGS,
     // Loading the package anew for each file would take longer than most files' tests.
     isolate: false,
     // Tests reach loopback only, and reading certificates can double the time that a process takes to start.

@@ -2,8 +2,8 @@
 
 import { appendFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
+import { agent, createRuntime, openaiModel, sqliteStore, tool } from "tropism";
 import { z } from "zod";
-import { agent, createRuntime, openaiModel, sqliteStore, tool } from "../../src/index.js";
 
 const [baseURL, hang] = process.argv.slice(2);
 const tools = ["note", "quick", "slow"].map((name) =>

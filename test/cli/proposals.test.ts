@@ -5,7 +5,7 @@ import { createRuntime, openStore } from "tropism";
 import { saveProposal } from "tropism/improve";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { loginName } from "../../src/cli/command.js";
-import { workspace } from "../support/processes.js";
+import { flowsIn } from "./flow-modules.js";
 
 const SHOP = `
 import { agent } from "tropism";
@@ -13,7 +13,7 @@ import { scriptedModel } from "tropism/testing";
 export default agent({ name: "../shop", instructions: "14 days.", model: scriptedModel(({ messages }) => messages[0].content) });`;
 
 test("a proposal is read, accepted, written out and rolled back from the command line", async () => {
-  const here = workspace({ "shop.mjs": SHOP });
+  const here = flowsIn({ "shop.mjs": SHOP });
   const tropism = (line: string) => here.tropism(...line.split(" "));
   expect(await tropism("proposals")).toMatchObject({ code: 0, stderr: expect.stringContaining("No proposals") });
   const own = createRuntime({ store: openStore(join(here.dir, ".tropism/runs.db")) });

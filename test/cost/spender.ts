@@ -1,7 +1,7 @@
 // A process that makes parallel calls under a daily budget, and prints the events that concern the budget.
 
+import { createRuntime, END, flow, openaiModel, START, sqliteStore } from "tropism";
 import { z } from "zod";
-import { createRuntime, END, flow, openaiModel, START, sqliteStore } from "../../src/index.js";
 
 const [path, baseURL, calls, perDayUsd] = process.argv.slice(2);
 const price = { inputPerMillionUsd: 0, outputPerMillionUsd: 10_000 };

@@ -1,7 +1,7 @@
 // A process that starts 40 runs at once for one tenant, and 5 for another, and prints how each ended.
 
+import { createRuntime, END, flow, openaiModel, openStore, START } from "tropism";
 import { z } from "zod";
-import { createRuntime, END, flow, openaiModel, openStore, START } from "../../src/index.js";
 
 const [url, baseURL] = process.argv.slice(2);
 const price = { inputPerMillionUsd: 0, outputPerMillionUsd: 10_000 };

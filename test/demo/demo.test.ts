@@ -6,16 +6,14 @@ import { openaiServer } from "tropism/testing";
 import { expect, onTestFinished, test } from "vitest";
 import { projectFile, workspace } from "../support/processes.js";
 import { bundled } from "../support/programs.js";
+import { V8_FLAGS } from "../support/v8-flags.js";
 
 const TSX = createRequire(import.meta.url).resolve("tsx/cli");
 const STORE = ["--store", ".tropism/demo.db"];
 const BANKING = projectFile("../shared/data/banking77.jsonl");
 
-/** The settings of V8 that the tests themselves run with, which make a long run cheaper. */
-const V8_FLAGS = process.execArgv.filter((flag) => /semi-space|interrupt-budget|inlined-bytecode/.test(flag));
-
-/** How `npm start` runs it. One test does so too, and the others start a bundle, which is quicker. */
-const AS_NPM_START = [TSX, "--tsconfig", projectFile("demo/tsconfig.json"), ...V8_FLAGS, projectFile("demo/main.ts")];
+/** How `npm start` runs it. A short test does so too, and the others start a bundle, which runs faster. */
+const AS_NPM_START = [TSX, "--tsconfig", projectFile("demo/tsconfig.json"), projectFile("demo/main.ts")];
 
 const demo = async (here: ReturnType<typeof workspace>, args: string[] = [], env: NodeJS.ProcessEnv = {}) =>
   here.node([...V8_FLAGS, await bundled("demo/main.ts", "demo/tsconfig.json"), ...args], env).ended;
@@ -30,7 +28,7 @@ const jsonl = (labels: string[], rows: number) =>
 
 test("with no key, the demo improves, survives its faults, ships a fix, and suggests commands that work", async () => {
   const here = workspace({}, { inMemory: true });
-  const { code, stdout, stderr } = await here.node(AS_NPM_START).ended;
+  const { code, stdout, stderr } = await demo(here);
   expect(code, stderr).toBe(0);
   expect(prose(stdout)).toMatch(/model-written.*scripted model.*retried: 503.*40 runs recovered.*10 used the fallback/);
   expect(figure(stdout, "Last fifth")).toBeGreaterThan(figure(stdout, "First fifth") + 20);
@@ -54,11 +52,11 @@ test("with no key, the demo improves, survives its faults, ships a fix, and sugg
   expect(run.score?.reward).toBeUndefined();
 });
 
-test("labels can be any text", async () => {
+test("started as by npm, it takes labels of any text", async () => {
   const long = "請求".repeat(100);
   const labels = ["lookup", "__end__", "__proto__", "a/b #2 %", "red\u001b[31m", "two\nlines", `${long}1`, `${long}2`];
   const here = workspace({ "odd.jsonl": jsonl(labels, 48) }, { inMemory: true });
-  const { code, stdout, stderr } = await demo(here, ["odd.jsonl"]);
+  const { code, stdout, stderr } = await here.node([...AS_NPM_START, "odd.jsonl"]).ended;
   expect(code, stderr).toBe(0);
   expect(stdout).toContain("8 teams");
   expect(stdout).not.toContain("\u001b");

@@ -38,13 +38,16 @@ async function bundle(program: string, tsconfig?: string): Promise<string> {
     plugins: [
       {
         name: "commonjs-in-place",
-        resolveId: (id, importer = "") =>
-          id.endsWith(".cjs") ? { id: new URL(id, pathToFileURL(importer)).href, external: true } : null,
+        resolveId: {
+          filter: { id: /\.cjs$/ },
+          handler: (id, importer = "") => ({ id: new URL(id, pathToFileURL(importer)).href, external: true }),
+        },
       },
     ],
     // A program finds the files that lie beside its source.
     transform: { define: { "import.meta.url": JSON.stringify(pathToFileURL(input)) } },
-    output: { dir, keepNames: true },
+    // With one wide character in it, V8 scans the whole of a file at two bytes a character.
+    output: { dir, keepNames: true, charset: "ascii", comments: false },
   });
   return join(dir, "main.js");
 }

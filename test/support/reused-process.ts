@@ -3,11 +3,12 @@
 import { type ChildProcess, fork } from "node:child_process";
 import type { Readable } from "node:stream";
 import { onTestFinished } from "vitest";
+import { V8_FLAGS } from "./v8-flags.js";
 
 const STORE_COMMANDS = new Set([
   ...["cancel", "compare", "dataset", "delete", "experiments", "export", "feedback", "flows", "import", "learn"],
   ...["policy", "prune", "report", "runs", "show", "spend", "threads", "token"],
-  ...["examples", "help", "init", "proposals", "themes", "dashboards", "scrape"],
+  ...["examples", "help", "init", "proposals", "themes", "dashboards", "scrape", "queue"],
 ]);
 const FLOW_COMMANDS = new Set([
   ...["check-deploy", "describe", "eval", "fork", "graph", "recover", "resume", "run", "suggest", "validate"],
@@ -50,7 +51,7 @@ function hostWith(env: NodeJS.ProcessEnv): ChildProcess {
   const environment = JSON.stringify(env);
   if (host?.environment !== environment || host.child.killed || !host.child.connected) {
     host?.child.kill();
-    const child = fork(new URL("command-host.mjs", import.meta.url), { env, execArgv: [], silent: true });
+    const child = fork(new URL("command-host.mjs", import.meta.url), { env, execArgv: V8_FLAGS, silent: true });
     host = { child, environment };
   }
   return host.child;

@@ -37,7 +37,7 @@ const job = flow({
   .build();
 
 function processes(url) {
-  const here = workspace({ "job.mjs": JOB });
+  const here = workspace({ "job.mjs": JOB }, { statelessFlows: true });
   return {
     here,
     release: (name) => writeFileSync(`${here.dir}/${name}`, ""),

@@ -1,7 +1,7 @@
 // A process that runs an experiment with a judge, against a server that the test holds, and prints its totals.
 
-import { evaluate } from "../../../src/entries/eval.js";
-import { createRuntime, judgeReward, openaiModel, sqliteStore } from "../../../src/index.js";
+import { createRuntime, judgeReward, openaiModel, sqliteStore } from "tropism";
+import { evaluate } from "tropism/eval";
 
 const [path, baseURL] = process.argv.slice(2);
 const open = (model) => openaiModel({ model, baseURL, apiKey: "" });

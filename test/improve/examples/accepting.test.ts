@@ -3,9 +3,9 @@ import { importStore, memoryStore, setPrivacy } from "tropism";
 import { dataset } from "tropism/eval";
 import { exampleSet } from "tropism/improve";
 import { expect, onTestFinished, test } from "vitest";
+import { flowsIn } from "../../cli/flow-modules.js";
 import { exportOf } from "../../deletion/support.js";
 import { runtime } from "../../support/flows.js";
-import { workspace } from "../../support/processes.js";
 import { desk, PARCEL, RETURNS } from "./setup.js";
 
 test("a correction reaches other users once it is accepted, and until it is removed", async () => {
@@ -139,7 +139,7 @@ test("examples of format 1 are shown, and deletion reaches them", async () => {
 });
 
 test("the command takes a correction from a run to the next run's prompt", async () => {
-  const here = workspace({
+  const here = flowsIn({
     "desk.mjs": `import { agent } from "tropism"; import { scriptedModel } from "tropism/testing";
       const model = scriptedModel(({ prompt }) => /^Answer: (.*)$/m.exec(prompt)?.[1] ?? "No idea.");
       export default agent({ name: "support", instructions: "Help.", model, examples: true });`,
