@@ -1,8 +1,8 @@
 // The messages between the main thread and the export thread. They must be plain data, so spans are converted.
+// This file imports none of the package's others, since the thread would then load the whole package again.
 
 import { createTraceState, type Link, type SpanContext } from "@opentelemetry/api";
 import type { metrics, resources, tracing } from "@opentelemetry/sdk-node";
-import { messageOf } from "../../errors/base.js";
 
 export type Signal = "traces" | "metrics";
 
@@ -73,5 +73,6 @@ export function exportable(batch: Batch): tracing.ReadableSpan[] | metrics.Resou
 /** Why an export failed. A flush rejects with a list of errors, and a refused connection has a code but no message. */
 export function reasonOf(failure: unknown): string {
   const [error] = [failure].flat();
-  return messageOf(error) || String((error as { code?: string }).code);
+  const { message, code } = Object(error);
+  return String(message || code || error);
 }
