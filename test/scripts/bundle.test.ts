@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 
 /** The packages that a file of dist/ loads as it starts, itself or through the other files. */
 function packagesLoadedBy(file: string): string[] {
-  const imports = [...readFileSync(`dist/${file}`, "utf8").matchAll(/^import (?:.* from )?"(.+)";$/gm)];
+  const imports = [...readFileSync(`dist/${file}`, "utf8").matchAll(/^(?:import|export) (?:.* from )?"(.+)";$/gm)];
   return imports.flatMap(([, id]) => (id.startsWith(".") ? packagesLoadedBy(id) : id.startsWith("node:") ? [] : id));
 }
 
