@@ -1,5 +1,6 @@
 import { CommanderError } from "commander";
 import { messageOf } from "../errors/base.js";
+import { causeChain } from "../resilience/classify.js";
 import { redact, type Telemetry } from "../telemetry/index.js";
 import { printable } from "../text/printable.js";
 import type { Command } from "./command.js";
@@ -18,7 +19,6 @@ const USAGE_CODES = new Set([
   "STORE_CORRUPT",
   "STORE_UNAVAILABLE",
   "QUEUE_UNAVAILABLE",
-  "PACKAGE_MISSING",
 ]);
 
 /** Sets a program up, runs it and ends the process: with 0, with 1 if the work failed, or with 2 for bad usage. */
@@ -54,5 +54,7 @@ function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   note(`error: ${redact(messageOf(error))}`);
   const code = error instanceof Error && "code" in error ? String(error.code) : "";
-  return interruptionCode() ?? (USAGE_CODES.has(code) ? 2 : 1);
+  // Some packages are first loaded inside a run, whose error then has this one as its cause.
+  const lacksPackage = causeChain(error).some((link) => link.code === "PACKAGE_MISSING");
+  return interruptionCode() ?? (USAGE_CODES.has(code) || lacksPackage ? 2 : 1);
 }

@@ -18,6 +18,12 @@ test("TypeScript runs, with top-level await, and its model calls are steps of th
   expect(run).toMatchObject({ status: "completed", state: { answer: "Refunded" }, usage: { calls: 1 } });
 });
 
+test("a run that fails for a missing package exits with 2", async () => {
+  const node = '() => { throw Object.assign(new Error("Run npm install unpdf"), { code: "PACKAGE_MISSING" }); }';
+  const { code, stderr } = await flowsIn({ "f.mjs": moduleOf("", node) }).tropism("run", "f.mjs");
+  expect([code, stderr]).toEqual([2, expect.stringContaining("npm install unpdf")]);
+});
+
 test("--flow picks among several flows, and without it the choices are listed", async () => {
   const flag = (value: string) => `which: z.string().default("${value}")`;
   const here = flowsIn({
