@@ -1,23 +1,17 @@
-import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import stringWidth from "string-width";
 import type { RunDetails, RunPage } from "tropism";
 import { openaiServer } from "tropism/testing";
 import { expect, onTestFinished, test } from "vitest";
 import { projectFile, workspace } from "../support/processes.js";
-import { bundled } from "../support/programs.js";
-import { V8_FLAGS } from "../support/v8-flags.js";
+import { demo, figure } from "./run-demo.js";
 
 const TSX = createRequire(import.meta.url).resolve("tsx/cli");
 const STORE = ["--store", ".tropism/demo.db"];
-const BANKING = projectFile("../shared/data/banking77.jsonl");
 
 /** How `npm start` runs it. A short test does so too, and the others start a bundle, which runs faster. */
 const AS_NPM_START = [TSX, "--tsconfig", projectFile("demo/tsconfig.json"), projectFile("demo/main.ts")];
 
-const demo = async (here: ReturnType<typeof workspace>, args: string[] = [], env: NodeJS.ProcessEnv = {}) =>
-  here.node([...V8_FLAGS, await bundled("demo/main.ts", "demo/tsconfig.json"), ...args], env).ended;
-const figure = (stdout: string, name: string) => Number(new RegExp(`^  ${name} +([\\d.]+)%$`, "m").exec(stdout)?.[1]);
 const prose = (text: string) => text.replace(/\s+/g, " ");
 /** Lines that do not fit. The command's path is long only because the tests run outside the project. */
 const tooWide = (text: string) => text.split("\n").filter((line) => stringWidth(line) > 80 && !/^ +node /.test(line));
@@ -100,21 +94,4 @@ test("a bad file exits with 2 before anything is stored", async () => {
   const { code, stdout, stderr } = await demo(here, ["missing.csv"]);
   expect([code, stdout, here.has(".tropism")]).toEqual([2, "", false]);
   expect(stderr).toContain("missing.csv");
-});
-
-test("on a third of Banking77's intents, at least 75% of the last fifth is routed correctly", async ({ skip }) => {
-  skip(!existsSync(BANKING), "the Banking77 data is not in ../shared/data");
-  const intents = Object.entries(JSON.parse(readFileSync(BANKING.replace(/jsonl$/, "options.json"), "utf8")));
-  const options = Object.fromEntries(intents.filter((_, at) => at % 3 === 0));
-  const rows = readFileSync(BANKING, "utf8")
-    .split("\n", 3000)
-    .filter((row) => JSON.parse(row).label in options);
-  const here = workspace(
-    { "some.jsonl": rows.join("\n"), "options.json": JSON.stringify(options) },
-    { inMemory: true },
-  );
-  const { code, stdout, stderr } = await demo(here, ["some.jsonl", "--options", "options.json"]);
-  expect(code, stderr).toBe(0);
-  expect(figure(stdout, "Last fifth")).toBeGreaterThanOrEqual(75);
-  expect(figure(stdout, "Last fifth, with nothing learnt")).toBeLessThan(55);
 });

@@ -1,35 +1,8 @@
 import { modelRouter } from "tropism";
-import { openaiServer, scriptedModel } from "tropism/testing";
+import { openaiServer } from "tropism/testing";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { collect, httpError, quickly, runtime, single } from "../support/flows.js";
-
-/** A model that answers with its own name, at about `usd` a call. */
-const priced = (name, usd, options = {}) =>
-  scriptedModel(() => name.padEnd(8), {
-    name,
-    price: { inputPerMillionUsd: 0, outputPerMillionUsd: usd * 5e5 },
-    ...options,
-  });
-
-test.each([1, 2])(
-  "ratings teach it the cheapest model that is good enough for each request (seed %i)",
-  async (seed) => {
-    const router = modelRouter({ name: "writer", models: [priced("large", 0.02), priced("small", 0.001)] });
-    const asks = single(async ({ out }) => ({ out: (await router.generate({ prompt: out })).model }));
-    const tropism = runtime({ seed });
-    const kinds = { easy: "Say hello to customer", hard: "Prove this difficult theorem about primes" };
-    const right = { easy: 0, hard: 0 };
-    for (let i = 0; i < 120; i++) {
-      for (const [kind, prompt] of Object.entries(kinds)) {
-        const { runId, state } = await tropism.run(asks, { out: `${prompt} ${i}` });
-        await tropism.feedback(runId, { rating: kind === "easy" || state.out === "large" });
-        if (i >= 70 && state.out === (kind === "easy" ? "small" : "large")) right[kind]++;
-      }
-    }
-    expect(right.easy).toBeGreaterThan(37);
-    expect(right.hard).toBeGreaterThan(37);
-  },
-);
+import { priced } from "./priced-model.js";
 
 test("its pick is journalled, so a retried node neither picks nor pays again", async () => {
   const models = [priced("a", 0.01), priced("b", 0.01)];

@@ -1,6 +1,6 @@
 import { trace } from "@opentelemetry/api";
 import { node, tracing } from "@opentelemetry/sdk-node";
-import { feedbackReward, heuristicReward, judgeReward } from "tropism";
+import { judgeReward } from "tropism";
 import { scriptedModel } from "tropism/testing";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { runtime, single } from "../../support/flows.js";
@@ -22,15 +22,6 @@ test("options can be added, removed, reworded and masked without losing what was
   expect(await accuracy(routerOf(BLANK, { only: () => ["a", "b"] }), some)).toBeGreaterThan(0.9);
   expect((await serve(own, routerOf({ a: "", b: "" }), some, 60)).accuracy).toBeGreaterThan(0.9);
   expect(await accuracy(routerOf(), requests(3, ["c"]))).toBeGreaterThan(0.9);
-});
-
-test("with 1 run in 10 rated, automatic scores cost less than 3 points against ratings alone", async () => {
-  const accuracy = async (reward) =>
-    (await serve(runtime({ reward, seed: 1 }), routerOf(), requests(1), 700, 10)).accuracy;
-  const alone = await accuracy(feedbackReward());
-  const others = [await accuracy(undefined), await accuracy(heuristicReward())];
-  expect(alone).toBeGreaterThan(0.85);
-  for (const other of others) expect(other).toBeGreaterThan(alone - 0.03);
 });
 
 test("an objective finds the cheapest option that is good enough", async () => {

@@ -6,7 +6,7 @@ import { requireProgram } from "../support/services.js";
 
 test("with workers killed and frozen and Redis restarted, no run is lost or repeated", async (context) => {
   requireProgram("redis-server", context);
-  const found = await chaos(400, 1);
+  const found = await chaos(600, 1);
   expect(found).toMatchObject({ restarts: 1, lost: 0, finishedTwice: 0, committedStepsRepeated: 0 });
   expect(Math.min(found.kills, found.freezes, found.takeovers)).toBeGreaterThan(0);
 });

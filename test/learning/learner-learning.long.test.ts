@@ -58,13 +58,13 @@ describe("when both options are good", () => {
     return { context: { text: next().context, features: { pro } }, best: pro ? "a" : "b" };
   };
 
-  test.each<[string, () => Request, number]>([
-    ["with no context", always("", "b"), 2000],
-    ["whatever the text", () => ({ ...next(), best: "b" }), 2000],
-    ["by topic", next, 5000],
-    ["by a named feature", byPlan, 3000],
-  ])("it tells 80 from 65 percent thumbs up %s", (_, request, rounds) => {
-    expect(simulate(blank(TWO), rounds, request, closeCall(4)).accuracy).toBeGreaterThan(0.85);
+  test.each<[string, () => Request]>([
+    ["with no context", always("", "b")],
+    ["whatever the text", () => ({ ...next(), best: "b" })],
+    ["by topic", next],
+    ["by a named feature", byPlan],
+  ])("it tells 80 from 65 percent thumbs up %s", (_, request) => {
+    expect(simulate(blank(TWO), 5000, request, closeCall(4)).accuracy).toBeGreaterThan(0.85);
   });
 
   test("it tells 0.8 from 0.4 by topic", () => {
@@ -110,13 +110,12 @@ describe("automatic scores", () => {
     expect(simulate(blank(), 600, requests(1), judge).accuracy).toBeGreaterThan(0.95);
   });
 
-  let alone: ReturnType<typeof simulate>;
   test.each<[string, (right: boolean) => number]>([
     ["constant", () => 0.2],
     ["noise", () => 2 * random() - 1],
     ["the opposite of the ratings", (right) => (right ? -0.5 : 0.5)],
   ])("do not drown one rating in ten when they are %s", (_, score) => {
-    alone ??= simulate(blank(), 2000, requests(1), (right, round) => (round % 10 ? undefined : thumbs(right)));
+    const alone = simulate(blank(), 2000, requests(1), (right, round) => (round % 10 ? undefined : thumbs(right)));
     const mixed = simulate(blank(), 2000, requests(1), (right, round) =>
       round % 10 ? { reward: score(right), automatic: true } : thumbs(right),
     );

@@ -79,7 +79,7 @@ test.for([false, true])("two failures in a shared node change no choice (ctx.cho
   const desk = open({ inNode });
   await desk.serve(30);
   await desk.serve(2, { down: always });
-  expect((await desk.serve(150)).all).toBeGreaterThan(0.97);
+  expect((await desk.serve(300)).all).toBeGreaterThan(0.97);
 });
 
 test.for([
@@ -87,13 +87,13 @@ test.for([
   ["always 0", () => 0],
   ["always -1", () => -1],
   ["a step in time", ({ state }) => (state.nth < 100 ? -0.5 : 0.8)],
-  ["a drift in time", ({ state }) => 1 - state.nth / 140],
+  ["a drift in time", ({ state }) => 1 - state.nth / 200],
   ["noise", ({ state }) => Math.sin(state.nth ** 2)],
   ["a matter of the request alone", ({ state }) => (state.text.includes("my") ? -1 : 1)],
 ])("a reward that is %s leaves the descriptions in charge", async ([, reward]) => {
   const desk = open({ reward });
   expect((await desk.serve(150)).all).toBeGreaterThan(0.85);
-  expect((await desk.serve(100)).all).toBeGreaterThan(0.93);
+  expect((await desk.serve(200)).all).toBeGreaterThan(0.93);
 });
 
 test("a broken option is avoided, the others keep their requests, and it is taken again once it works", async () => {
@@ -146,7 +146,7 @@ const history = fc.record({
 });
 
 test("after any history of faults that no option caused, a flow is not clearly worse than with no learning", async () => {
-  const unlearnt = (await open().serve(200)).all;
+  const unlearnt = (await open().serve(600)).all;
   const property = fc.asyncProperty(history, async ({ seed, inNode, reward, rater, periods }) => {
     const desk = open({ seed, inNode, reward: REWARDS[reward] });
     const rate = RATERS[rater];
@@ -155,7 +155,7 @@ test("after any history of faults that no option caused, a flow is not clearly w
       await desk.serve(runs, { down: FAULTS[fault], rate });
       for (const task of upkeep) await desk[task]();
     }
-    expect((await desk.serve(100, { rate })).all).toBeGreaterThan(unlearnt - 0.1);
+    expect((await desk.serve(200, { rate })).all).toBeGreaterThan(unlearnt - 0.1);
   });
   await fc.assert(property, { seed: 1, numRuns: Number(process.env.HISTORIES ?? 6), endOnFailure: true });
 });

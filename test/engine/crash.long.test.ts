@@ -18,8 +18,8 @@ describe("killed processes", () => {
       async () => {
         const host = await store.start();
         onTestFinished(host.stop);
-        expect(await crashTrial(host.url("crash"), { kills: 4, shared })).toMatchObject({
-          midRun: 4,
+        expect(await crashTrial(host.url("crash"), { kills: 8, shared })).toMatchObject({
+          midRun: 8,
           inResume: expect.toSatisfy((kills) => kills > 0),
           violations: [],
         });
