@@ -103,17 +103,11 @@ export async function cutThread(
     const target = targetAt.get(at);
     isAffected ||= !same(before.stored, before.kept);
     const record = isAffected && !target ? (await findRun(store, entry.runId))?.record : undefined;
-    const begunAt = entry.late?.begunAt ?? record?.start.thread?.at ?? at;
-    const begun = states[begunAt] ?? before;
-    // A turn of release 0.1.0 does not say that it was late, but its run does.
-    const late =
-      entry.late ?? (record && begunAt < at ? lateTurn(begunAt, record.state, before.stored, stored) : undefined);
+    const late = entry.late ?? (record && lateTurnOf(record, at, before.stored, stored));
+    const begun = (late && states[late.begunAt]) ?? before;
     const madeFrom = (source: Cut) => nextState(source, stored, turns.runIds, ownValues(record, source.stored));
-    const state = target
-      ? withoutTurn(before, stored, target, at, turns.runIds)
-      : late
-        ? withKeysOf(madeFrom(begun), late.keys, madeFrom(before))
-        : madeFrom(before);
+    let state = target ? withoutTurn(before, stored, target, at, turns.runIds) : madeFrom(before);
+    if (late && !target) state = withKeysOf(madeFrom(begun), late.keys, state);
     states.push(state);
     const next: TurnEntry = { ...entry, state: withPatches(difference(before.kept, state.kept), before.kept), cuts };
     if (at >= first) delete next.sent;
@@ -137,6 +131,11 @@ export async function cutThread(
 
 /** A traced run takes no turn, and so reads nothing of the thread. */
 const stateFor = ({ start }: RunRecord, states: readonly Cut[]) => start.thread && states[start.thread.at];
+
+/** A turn of release 0.1.0 does not say that it was late, but its run does. */
+function lateTurnOf({ start, state }: RunRecord, at: number, before: Fields, after: Fields): TurnEntry["late"] {
+  return start.thread && start.thread.at < at ? lateTurn(start.thread.at, state, before, after) : undefined;
+}
 
 /** The state after a late turn. The keys that it replaced follow from where it began, and the rest from the turn before. */
 function withKeysOf(fromBegun: Cut, keys: readonly string[], { stored, kept }: Cut): Cut {

@@ -130,16 +130,18 @@ export class Threads {
       claim: { ...write, ifRevision: revision, head: head([...new Set([...unfinishedById.keys(), runId])]) },
       finish(record, final) {
         const begunAt = record.start.thread?.at ?? at;
-        const next = begunAt === at ? final : rebased(graph, record, final, migratedState, unfinishedById);
+        const isLate = begunAt !== at;
+        const merged = isLate ? rebased(graph, record, final, migratedState, unfinishedById) : final;
+        const next = withoutPerRunKeys(graph, merged);
         const { name: flow, shape, version } = graph;
         const entry: TurnEntry = {
           runId,
           flow,
           shape,
           version,
-          state: withPatches(difference(state, withoutPerRunKeys(graph, next)), state),
+          state: withPatches(difference(state, next), state),
         };
-        if (begunAt !== at) entry.late = lateTurn(begunAt, final, state, withoutPerRunKeys(graph, next));
+        if (isLate) entry.late = lateTurn(begunAt, final, state, next);
         const choices = [...lastingChoices(record)].filter(
           ([policy, { chosen }]) => String(thread.choices.get(policy)?.chosen) !== String(chosen),
         );
