@@ -1,6 +1,7 @@
 import { InputError } from "../../errors/base.js";
 import { didYouMean } from "../../errors/suggest.js";
 import type { DecisionContext, Options } from "../../flow/index.js";
+import { isMapping } from "../../text/mapping.js";
 import type { Features } from "./features.js";
 import type { OptionIndex } from "./option-index.js";
 import type { ChoiceSettings, Lesson, PolicyChoiceSettings } from "./types.js";
@@ -22,7 +23,8 @@ function describe(value: unknown): string {
   return typeof value === "object" && value !== null ? "an object" : String(value);
 }
 
-const isRecord = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
+/** Not a type guard, since the values that it checks must keep their declared types. */
+const isRecord: (value: unknown) => boolean = isMapping;
 const isFraction = (value: unknown) => typeof value === "number" && value > 0 && value <= 1;
 
 /** Throws an `InputError` unless `createLearner` can use these settings. `checkOptions` checks the options. */
