@@ -32,13 +32,14 @@ let emptyCluster: Promise<[name: string, content: Buffer | undefined][]> | undef
 
 /** The path of `postgres`, if it is installed. */
 export function findPostgres(): string | undefined {
+  if (found) return found;
   const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => Number(b) - Number(a)) : [];
   const debian = versions.map((version) => join(DEBIAN, version, "bin"));
   const all = installationsOf("postgres", "initdb", debian).map((path) =>
     join(dirname(realpathSync(path)), "postgres"),
   );
   // The project's own copy may lie where only root can go, such as root's home.
-  found ??= all.find((path) => spawnSync(path, ["--version"], { ...owner, cwd: "/" }).status === 0) ?? all[0];
+  found = all.find((path) => spawnSync(path, ["--version"], { ...owner, cwd: "/" }).status === 0) ?? all[0];
   return found;
 }
 
